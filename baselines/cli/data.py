@@ -1,0 +1,44 @@
+"""`cryptoas data`: download the real history, and look at a market table."""
+
+from typing import Annotated
+
+import typer
+
+from baselines.cli.console import out, progress_bar
+
+app = typer.Typer(help="Download, import and inspect market data.", no_args_is_help=True)
+
+
+@app.command()
+def download(
+    mirror: Annotated[
+        str | None,
+        typer.Option(metavar="FOLDER_OR_URL", help="Take the same files from here instead."),
+    ] = None,
+) -> None:
+    """Fetch the real ERCOT history, 2020-2024 (41 MB)."""
+    import pooch
+
+    from cryptoas_gym.data import download as history
+
+    pooch.get_logger().setLevel("WARNING")  # the bar already says what is being fetched
+    files = history.manifest()
+    with progress_bar() as bar:
+        task = bar.add_task("ERCOT history", total=sum(file.size_bytes for file in files))
+        fetched = history.download(mirror, lambda file: bar.advance(task, file.size_bytes))
+    out.print(
+        f"Fetched {len(fetched)} files; {len(files) - len(fetched)} were already in "
+        f"{history.cache_dir()}.\nNext: cryptoas benchmark --data ercot"
+    )
+
+
+@app.command()
+def show(
+    source: Annotated[str, typer.Argument(help="simulated, ercot, or a .csv or .parquet table.")],
+    zone: Annotated[str, typer.Option(help="The load zone of the ERCOT history.")] = "LZ_WEST",
+) -> None:
+    """Print a table's span, yearly means, filled gaps, sources and licences."""
+    from cryptoas_gym import load_data
+    from cryptoas_gym.data.summary import summarise
+
+    out.print(summarise(load_data(source, zone)))

@@ -1,0 +1,1 @@
+"""The market table and where it comes from."""

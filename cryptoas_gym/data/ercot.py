@@ -1,0 +1,113 @@
+"""The real ERCOT history, 2020–2024: from the downloaded files to a market table."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from cryptoas_gym.data import download
+from cryptoas_gym.data.events import deployment_rates, read_events
+from cryptoas_gym.data.table import DEFAULT_ZONE, HOUR, TIMEZONE, check_table
+from cryptoas_gym.errors import unknown
+from cryptoas_gym.files import atomic_path
+
+ZONES = (
+    "LZ_AEN",
+    "LZ_CPS",
+    "LZ_HOUSTON",
+    "LZ_LCRA",
+    "LZ_NORTH",
+    "LZ_RAYBN",
+    "LZ_SOUTH",
+    DEFAULT_ZONE,
+)
+CREDITS = (
+    "Electricity prices: ERCOT, whose terms allow its raw public data in compilations. Copies "
+    "held by the GitHub repositories Amina1991/ercot_paper and MickB74/MatchAggregation.",
+    "Bitcoin: Coin Metrics community data, licence CC BY-NC 4.0 (not for commercial use). Copy "
+    "held by chrisshao0/APS1052.",
+    "Reserve deployments: ERCOT's operations messages, as listed by GridSimEnv "
+    "(earakely-scale/agentenv-gridsim-plugin).",
+)
+_PRODUCTS = {
+    "Regulation Up": "reg_up_price",
+    "Regulation Down": "reg_down_price",
+    "Responsive Reserve Service": "rrs_price",
+    "Non Spin": "non_spin_price",
+    "ECRS": "ecrs_price",
+}
+# Raise this when the recipe below changes, so that cached tables are built again.
+_RECIPE = 1
+
+
+def check_zone(zone: str) -> None:
+    if zone not in ZONES:
+        raise unknown("zone", zone, ZONES)
+
+
+def load_history(zone: str) -> pd.DataFrame:
+    """One zone's table. The first call builds it from the downloads; later ones read a cache."""
+    check_zone(zone)
+    cached = download.cache_dir() / "tables" / f"{zone}-{_RECIPE}.parquet"
+    try:
+        return check_table(pd.read_parquet(cached))
+    except (OSError, ValueError):  # absent or damaged: the downloads have all it held
+        table = _build(download.downloaded_files(), zone)
+    with atomic_path(cached) as scratch:
+        table.to_parquet(scratch)
+    return table
+
+
+def _build(files: list[Path], zone: str) -> pd.DataFrame:
+    def named(prefix: str) -> list[Path]:
+        return [path for path in files if path.name.startswith(prefix)]
+
+    hours = pd.date_range("2020", "2025", freq="h", tz=TIMEZONE, inclusive="left", name="time")
+    day_ahead = _by_clock_time(named("day_ahead"), "zone", "price", hours)[zone]
+    ancillary = _by_clock_time(named("ancillary"), "ancillarytype", "mcpc", hours)
+    table = pd.concat(
+        [
+            _real_time(named("real_time"), zone).reindex(hours).rename("real_time_price"),
+            day_ahead.fillna(day_ahead.shift(7 * 24)).rename("day_ahead_price"),
+            _bitcoin(named("bitcoin")[0], hours),
+            ancillary[list(_PRODUCTS)].rename(columns=_PRODUCTS),
+            deployment_rates(read_events(), hours),
+        ],
+        axis="columns",
+    )
+    filled = hours[day_ahead.isna()]
+    note = (
+        f"day_ahead_price: {len(filled)} missing hours, {filled[0]:%Y-%m-%d} to "
+        f"{filled[-1]:%Y-%m-%d}, are filled from a week earlier. No reward uses this price."
+    )
+    table.attrs = {"origin": "real", "source": "ERCOT history", "zone": zone, "notes": [note]}
+    return check_table(table, "The ERCOT history")
+
+
+def _by_clock_time(
+    files: list[Path], key: str, value: str, hours: pd.DatetimeIndex
+) -> pd.DataFrame:
+    """These files do not flag the repeated autumn hour, so both hours get its rows' mean."""
+    rows = pd.concat(map(pd.read_csv, files))
+    wide = rows.pivot_table(index="Date", columns=key, values=value, aggfunc="mean")
+    wide.index = pd.to_datetime(wide.index, format="%m/%d/%Y %I:%M:%S %p")
+    return wide.reindex(hours.tz_localize(None)).set_axis(hours)
+
+
+def _real_time(files: list[Path], zone: str) -> pd.Series:
+    """An hour is the mean of eight rows: four intervals, each time- and energy-weighted."""
+    rows = pd.concat(
+        pd.read_parquet(path, columns=["Interval Start", "SPP"], filters=[("Location", "=", zone)])
+        for path in files
+    )
+    hour = rows["Interval Start"].dt.tz_convert("UTC").dt.floor(HOUR)
+    return rows["SPP"].groupby(hour.array).mean().tz_convert(TIMEZONE)
+
+
+def _bitcoin(path: Path, hours: pd.DatetimeIndex) -> pd.DataFrame:
+    """An hour gets the last UTC day that had ended before it."""
+    days = pd.read_csv(path, index_col="time", parse_dates=True).tz_localize("UTC")
+    dollars_per_day = (days["IssTotNtv"] + days["FeeTotNtv"]) * days["PriceUSD"]
+    daily = pd.DataFrame(
+        {"btc_price": days["PriceUSD"], "hashprice": dollars_per_day / days["HashRate"] * 1000}
+    )
+    return daily.reindex(hours.tz_convert("UTC").floor("D") - 24 * HOUR).set_axis(hours)
