@@ -1,1 +1,37 @@
 """Agents, training and evaluation for CryptoAS-Gym."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from baselines.agents.base import Agent as Agent
+    from baselines.agents.exact import solve_exact as solve_exact
+    from baselines.agents.ogd import ogd_step as ogd_step
+    from baselines.agents.registry import make_agent as make_agent
+    from baselines.agents.risk_aware import solve_risk_aware as solve_risk_aware
+    from baselines.agents.ssgd import solve_ssgd as solve_ssgd
+    from baselines.evaluation.rollout import evaluate as evaluate
+    from baselines.evaluation.rollout import rollout as rollout
+
+# Names load on first use, so that `cryptoas --help` does not wait for NumPy.
+_HOMES = {
+    "Agent": "agents.base",
+    "evaluate": "evaluation.rollout",
+    "make_agent": "agents.registry",
+    "ogd_step": "agents.ogd",
+    "rollout": "evaluation.rollout",
+    "solve_exact": "agents.exact",
+    "solve_risk_aware": "agents.risk_aware",
+    "solve_ssgd": "agents.ssgd",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'baselines' has no attribute {name!r}")
+    return getattr(import_module(f"baselines.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,7 @@
 """The `cryptoas` command."""
 
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -18,8 +19,13 @@ app.add_typer(data.app, name="data")
 
 
 def main() -> None:
+    run(app)
+
+
+def run(command: Callable[[], object]) -> None:
+    """Run a command. Bad input prints its message alone, and exits non-zero."""
     try:
-        app()
+        command()
     except (ValueError, OSError) as error:
         from cryptoas_gym.errors import InputError
 

@@ -20,6 +20,7 @@ ZONES = (
     "LZ_SOUTH",
     DEFAULT_ZONE,
 )
+SOURCE = "ERCOT history"
 CREDITS = (
     "Electricity prices: ERCOT, whose terms allow its raw public data in compilations. Copies "
     "held by the GitHub repositories Amina1991/ercot_paper and MickB74/MatchAggregation.",
@@ -79,7 +80,7 @@ def _build(files: list[Path], zone: str) -> pd.DataFrame:
         f"day_ahead_price: {len(filled)} missing hours, {filled[0]:%Y-%m-%d} to "
         f"{filled[-1]:%Y-%m-%d}, are filled from a week earlier. No reward uses this price."
     )
-    table.attrs = {"origin": "real", "source": "ERCOT history", "zone": zone, "notes": [note]}
+    table.attrs = {"origin": "real", "source": SOURCE, "zone": zone, "notes": [note]}
     return check_table(table, "The ERCOT history")
 
 

@@ -1,0 +1,1 @@
+"""The baseline agents, one policy a file."""

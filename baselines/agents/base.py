@@ -1,0 +1,95 @@
+"""What every agent has in common."""
+
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.agents.memory import Memory
+from cryptoas_gym.base import unwrap
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.model import exposure
+from cryptoas_gym.model.arrays import Array, Array32
+from cryptoas_gym.observation import Hour, Outcome
+
+
+class UnfitAgentError(InputError):
+    """This agent cannot run on this task. A default list of agents leaves it out, and says why."""
+
+
+class Problem(TypedDict):
+    """The paper's stochastic program, as the arguments that the solvers share."""
+
+    exposure: Array  # (scenarios, programs)
+    margins: Array  # (scenarios, machine types)
+    capacities_mw: Array
+    prices: Array
+    limits_mw: Array
+    settlement: str
+
+
+class Agent:
+    """A policy. Override `choose`, and `fit` and `learn` if it needs more than `self.past`.
+
+    `evaluate` calls `fit` once. Each hour it then calls `learn`, with the outcome that has just
+    become `lag_hours` old, and `act`.
+    """
+
+    def __init__(self, env: Any) -> None:
+        inner = unwrap(env)
+        self.task = inner.task
+        self.capacity_mw = inner.task.facility.capacity_mw
+        self._layout = inner.market.layout
+
+    def fit(self, history: Outcome, seed: int) -> None:
+        """Start afresh, knowing only `history`, which may hold no hours."""
+        self.past = Memory(history)
+        self.rng = np.random.default_rng([seed, 2])  # independent of the market's draws
+
+    def learn(self, outcome: Outcome, profile_mw: Array | None) -> None:
+        """Take in an hour and what was committed in it: None if it was before the episode."""
+        self.past.append(outcome)
+
+    def choose(self, hour: Hour) -> ArrayLike:
+        """The MW to commit to each program in the coming hour."""
+        raise NotImplementedError(f"{type(self).__name__} must define choose(self, hour).")
+
+    def act(self, observation: ArrayLike) -> Array32:
+        profile_mw = np.asarray(self.choose(self._layout.decode(observation)), dtype=float)
+        return (profile_mw / self.capacity_mw).astype(np.float32)
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array32, None]:
+        """Stable-Baselines3's interface, for one observation or a batch. It learns nothing."""
+        return np.apply_along_axis(self.act, -1, np.asarray(observation)), None
+
+    def limits_mw(self, hour: Hour) -> Array:
+        """The most that each program takes in this hour."""
+        return self.task.limits_mw * hour.on_offer
+
+    def problem(self, hour: Hour, scenarios: Outcome) -> Problem:
+        """This hour's prices and revenues, with the scenarios' real-time prices and deployments."""
+        return Problem(
+            exposure=exposure(self._deployment_of(scenarios), self.task.downward),
+            margins=hour.revenues - scenarios.real_time_price[:, None],
+            capacities_mw=self.task.facility.capacities_mw,
+            prices=hour.prices,
+            limits_mw=self.limits_mw(hour),
+            settlement=self.task.settlement,
+        )
+
+    def _deployment_of(self, scenarios: Outcome) -> Array:
+        """A product that did not exist yet was not deployed, but that does not make it free.
+
+        In such hours it gets the mean deployment of the programs in its direction.
+        """
+        if scenarios.on_offer.all():
+            return scenarios.deployment
+        alike = (self.task.downward[:, None] == self.task.downward).astype(float)
+        typical = scenarios.deployment @ alike / np.maximum(scenarios.on_offer @ alike, 1)
+        return np.where(scenarios.on_offer, scenarios.deployment, typical)

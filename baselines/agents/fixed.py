@@ -1,0 +1,15 @@
+"""`fixed`: the one profile that did best before the period (the paper's, Section 8.2.3)."""
+
+from baselines.agents.base import Agent
+from baselines.agents.exact import best_fixed_profile
+from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.observation import Hour, Outcome
+
+
+class Fixed(Agent):
+    def fit(self, history: Outcome, seed: int) -> None:
+        super().fit(history, seed)
+        self.profile_mw = best_fixed_profile(self.task, history)
+
+    def choose(self, hour: Hour) -> Array:
+        return self.profile_mw * hour.on_offer

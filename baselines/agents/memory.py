@@ -1,0 +1,39 @@
+"""The outcomes that an agent has learned of so far."""
+
+import numpy as np
+
+from cryptoas_gym.observation import Outcome
+
+
+class Memory:
+    """Consecutive hours, oldest first. The newest is `lag_hours` before the hour to decide."""
+
+    def __init__(self, history: Outcome) -> None:
+        self._hours = history
+        self._count = len(history)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def append(self, outcome: Outcome) -> None:
+        if self._count == len(self._hours):  # doubling keeps the time linear in the hours
+            spare = max(self._count, 24)
+            grown = {
+                name: np.concatenate([field, np.zeros((spare, *field.shape[1:]), field.dtype)])
+                for name, field in vars(self._hours).items()
+            }
+            self._hours = Outcome(**grown)
+        for name, value in vars(outcome).items():
+            getattr(self._hours, name)[self._count] = value
+        self._count += 1
+
+    def recent(self, days: int | None = None) -> Outcome:
+        """The last `days`, or all."""
+        first = 0 if days is None else max(0, self._count - 24 * days)
+        return self._hours[first : self._count]
+
+    def same_hour(self, hour_of_day: object, days: int) -> Outcome:
+        """That hour of each of the last `days`; in the very first day, any hour."""
+        recent = self.recent(days)
+        matches = np.flatnonzero(recent.hour_of_day == hour_of_day)
+        return recent[matches] if len(matches) else recent

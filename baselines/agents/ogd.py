@@ -1,0 +1,75 @@
+"""`ogd`: the paper's online gradient descent (Section 7), with a learner for each hour of the day."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.agents.base import Agent
+from cryptoas_gym.model import exposure, project, subgradient
+from cryptoas_gym.model.arrays import Array, check_count
+from cryptoas_gym.model.feasible import diameter_mw
+from cryptoas_gym.observation import Hour, Outcome
+
+
+def ogd_step(
+    profile_mw: ArrayLike,
+    gradient: ArrayLike,
+    step: float,
+    capacity_mw: float,
+    limits_mw: ArrayLike | None = None,
+) -> Array:
+    """One round: c(t+1) = proj(c(t) − η ∇cost). Theorem 5 takes the step η = D / (G √t)."""
+    return project(np.asarray(profile_mw) - step * np.asarray(gradient), capacity_mw, limits_mw)
+
+
+def gradient_bound(margins: ArrayLike, prices: ArrayLike) -> float:
+    """G, which no subgradient's length exceeds. The paper's form needs margins of 0 or more."""
+    margin, price = np.asarray(margins), np.asarray(prices)
+    r_max, p_max = np.abs(margin).max(), np.abs(price).max()
+    largest = max(r_max, p_max) if min(margin.min(), price.min()) >= 0 else r_max + p_max
+    return float(np.sqrt(price.shape[-1]) * largest)
+
+
+class OGD(Agent):
+    """Starts at zero with the period. G comes from all hours of the last `days`."""
+
+    def __init__(self, env: Any, *, days: int = 60) -> None:
+        super().__init__(env)
+        check_count("days", days)
+        self.days = days
+        self.diameter_mw = diameter_mw(self.capacity_mw, len(self.task.programs))
+
+    def fit(self, history: Outcome, seed: int) -> None:
+        super().fit(history, seed)
+        self.profiles_mw = np.zeros((24, len(self.task.programs)))
+        self.rounds = np.zeros(24, dtype=int)
+
+    def choose(self, hour: Hour) -> Array:
+        profile_mw: Array = self.profiles_mw[hour.hour_of_day] * hour.on_offer
+        return profile_mw
+
+    def learn(self, outcome: Outcome, profile_mw: Array | None) -> None:
+        super().learn(outcome, profile_mw)
+        if profile_mw is None:
+            return
+        # With a lag, the learner has moved since. The gradient is taken at what it played.
+        gradient = outcome.on_offer * subgradient(
+            profile_mw,
+            exposure(outcome.deployment, self.task.downward),
+            outcome.margins,
+            self.task.facility.capacities_mw,
+            outcome.prices,
+            self.task.settlement,
+        )
+        learner = int(outcome.hour_of_day)
+        self.rounds[learner] += 1
+        step = self.diameter_mw / max(self.step_divisor(learner, gradient), 1e-9)
+        self.profiles_mw[learner] = ogd_step(
+            self.profiles_mw[learner], gradient, step, self.capacity_mw, self.task.limits_mw
+        )
+
+    def step_divisor(self, learner: int, gradient: Array) -> float:
+        """G √t."""
+        recent = self.past.recent(self.days)
+        return gradient_bound(recent.margins, recent.prices) * float(np.sqrt(self.rounds[learner]))

@@ -1,0 +1,26 @@
+"""`oracle`: each hour's exact minimum of the cost, knowing the outcome. A bound, not a policy."""
+
+from typing import Any
+
+from baselines.agents.base import Agent
+from baselines.agents.exact import solve_exact
+from cryptoas_gym.env import CryptoASEnv
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.observation import Hour
+
+
+class Oracle(Agent):
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self.watch(env)
+
+    def watch(self, env: Any) -> None:
+        """Read the future from this environment."""
+        if not isinstance(env.unwrapped, CryptoASEnv):
+            raise InputError("The oracle needs a single environment, from gymnasium.make.")
+        self._env = env.unwrapped
+
+    def choose(self, hour: Hour) -> Array:
+        outcome = self._env.outcomes_ahead(1)
+        return solve_exact(**self.problem(outcome[0], outcome))

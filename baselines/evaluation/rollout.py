@@ -1,0 +1,135 @@
+"""Step the real environment with an agent, and hand it each outcome no sooner than is allowed."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from baselines.agents.base import Agent
+from baselines.agents.oracle import Oracle
+from baselines.evaluation.statistics import bootstrap_interval
+from cryptoas_gym.base import unwrap
+from cryptoas_gym.env import CryptoASEnv
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.model.arrays import Array, check_count
+from cryptoas_gym.observation import Outcome
+
+
+class Step(NamedTuple):
+    observation: Any
+    action: Any
+    reward: float
+    next_observation: Any
+    info: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One agent over one period, in unscaled dollars.
+
+    `hourly` has `profit`, `capacity_payment`, `lost_mining`, `windfall`, and `<program>_mw`.
+    """
+
+    hourly: pd.DataFrame
+
+    @property
+    def profit_per_hour(self) -> float:
+        return float(self.hourly["profit"].mean())
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """A 95% interval for `profit_per_hour`, from a bootstrap over whole weeks."""
+        return bootstrap_interval(self.hourly["profit"])
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        return (
+            f"{self.profit_per_hour:,.0f} $/h (95% interval {low:,.0f} to {high:,.0f}) "
+            f"over {len(self.hourly):,} hours"
+        )
+
+
+def evaluate(
+    agent: Any, env: Any, *, seed: int = 0, progress: Callable[[], object] | None = None
+) -> Result:
+    """Score an agent on the environment's whole period, in order, whatever its `episode_hours`.
+
+    `agent` is one of ours, a Stable-Baselines3 model, or a function from observation to action.
+    The seed fixes the regulation draws, so agents with one seed meet the same hours. `progress`
+    is called after each hour.
+    """
+    dollars = ["capacity_payment", "lost_mining", "windfall"]
+    rows = []
+    for step in rollout(agent, env, seed=seed, options={"episode_hours": None}):
+        rows.append([*(step.info[key] for key in dollars), *step.info["profile_mw"]])
+        if progress is not None:
+            progress()
+    market = unwrap(env).market
+    hours = market.times[market.first_row : market.end_row]
+    if len(rows) < len(hours):
+        raise InputError(
+            f"A wrapper ended the episode after {len(rows)} of the period's {len(hours):,} hours. "
+            "Evaluate without a time limit."
+        )
+    programs = [f"{name}_mw" for name in market.task.program_names]
+    hourly = pd.DataFrame(rows, index=hours, columns=dollars + programs)
+    # From the info, not the reward, which a wrapper may have scaled.
+    hourly.insert(0, "profit", hourly["capacity_payment"] - hourly["lost_mining"])
+    return Result(hourly)
+
+
+def rollout(
+    agent: Any, env: Any, *, seed: int = 0, options: dict[str, Any] | None = None
+) -> Iterator[Step]:
+    """One episode, step by step. An `Agent` starts afresh from the hours before it, and learns."""
+    check_count("seed", seed, least=0)
+    inner = unwrap(env)
+    if not isinstance(inner, CryptoASEnv):
+        raise InputError("Scoring needs a single environment, from gymnasium.make.")
+    act = _as_function(agent)
+    observation, _ = env.reset(seed=seed, options=options)
+    ours = isinstance(agent, Agent)
+    if ours:
+        if _rules(agent.task) != _rules(inner.task):
+            raise InputError("This agent was made for another task. Make it with this environment.")
+        if isinstance(agent, Oracle):
+            agent.watch(env)
+        known, late = inner.market.history(inner.start_row, seed)
+        agent.fit(known, seed)
+        # Outcomes wait here, by table row, until they are `lag_hours` old.
+        waiting: deque[tuple[int, Outcome, Array | None]] = deque(
+            (len(known) + i, late[i], None) for i in range(len(late))
+        )
+        outcomes = inner.outcomes_ahead()
+
+    done, hour = False, 0
+    while not done:
+        action = act(observation)
+        next_observation, reward, terminated, truncated, info = env.step(action)
+        yield Step(observation, action, float(reward), next_observation, info)
+        if ours:
+            row = inner.start_row + hour
+            waiting.append((row, outcomes[hour], info["profile_mw"]))
+            if waiting[0][0] <= row + 1 - inner.task.lag_hours:
+                agent.learn(*waiting.popleft()[1:])
+        observation, done, hour = next_observation, terminated or truncated, hour + 1
+
+
+def _rules(task: Any) -> tuple[Any, ...]:
+    return task.program_names, task.limits_mw.tolist(), task.facility, task.settlement
+
+
+def _as_function(agent: Any) -> Callable[[Any], Any]:
+    act = getattr(agent, "act", None)
+    if act is None and hasattr(agent, "predict"):
+        return lambda observation: np.asarray(agent.predict(observation, deterministic=True)[0])
+    if isinstance(agent, type) or not callable(act or agent):
+        raise InputError(
+            f"Cannot act with {agent!r}. Give an agent from make_agent, an object with act or "
+            "predict, or a function from an observation to an action."
+        )
+    function: Callable[[Any], Any] = act or agent
+    return function

@@ -1,0 +1,55 @@
+"""The feasible set: c ≥ 0, Σc ≤ the facility's capacity, and each program's own limit."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cryptoas_gym.model.arrays import Array
+
+
+def project(profile_mw: ArrayLike, capacity_mw: float, limits_mw: ArrayLike | None = None) -> Array:
+    """The feasible profile nearest to `profile_mw`.
+
+    It is clip(x − τ, 0, limit), for the least τ ≥ 0 at which the total fits.
+    """
+    x = np.asarray(profile_mw, dtype=float)
+    limits = upper_bounds(capacity_mw, limits_mw, x.shape)
+    corners = np.concatenate([x, x - limits, np.zeros_like(x[..., :1])], axis=-1)
+    levels = np.sort(np.maximum(corners, 0))[..., ::-1]
+    path = np.clip(x[..., None, :] - levels[..., None], 0, limits[..., None, :])
+    return last_that_fits(path, capacity_mw)
+
+
+def last_that_fits(path_mw: Array, capacity_mw: float) -> Array:
+    """Follow straight lines through growing profiles, from zero, until the facility is full.
+
+    `path_mw` is (..., corners, programs).
+    """
+    steps = np.diff(path_mw, axis=-2)
+    room = capacity_mw - path_mw[..., :-1, :].sum(axis=-1)
+    growth = steps.sum(axis=-1)
+    taken = np.clip(room, 0, growth) / np.where(growth > 0, growth, 1)
+    end = path_mw[..., -1, :]
+    fits = end.sum(axis=-1, keepdims=True) <= capacity_mw
+    return np.where(fits, end, np.minimum((taken[..., None] * steps).sum(axis=-2), end))
+
+
+def cheapest_vertex(slopes: Array, capacity_mw: float, limits_mw: Array) -> Array:
+    """The feasible profile that minimises a linear cost: fill the best programs first."""
+    profile_mw = np.zeros(len(slopes))
+    room_mw = capacity_mw
+    for i in np.argsort(slopes, kind="stable"):
+        if slopes[i] < 0:
+            profile_mw[i] = min(limits_mw[i], room_mw)
+            room_mw -= profile_mw[i]
+    return profile_mw
+
+
+def upper_bounds(capacity_mw: float, limits_mw: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+    """The most that each program can take, where a limit may be absent or infinite."""
+    limits = np.asarray(capacity_mw if limits_mw is None else limits_mw, dtype=float)
+    return np.minimum(limits, np.full(shape, float(capacity_mw)))
+
+
+def diameter_mw(capacity_mw: float, programs: int) -> float:
+    """The paper's D: no two feasible profiles are further apart."""
+    return capacity_mw * (2.0**0.5 if programs > 1 else 1.0)

@@ -1,0 +1,78 @@
+"""One look for every plot. Colours are Paul Tol's and Okabe and Ito's, safe for colour blindness."""
+
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from cryptoas_gym.files import atomic_path
+
+# For programs and other series, in order.
+COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
+STYLE: dict[Any, Any] = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "date.converter": "concise",
+    "figure.constrained_layout.use": True,
+    "font.size": 10,
+    "grid.color": "#E8E8E8",
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 130,
+    "text.parse_math": False,  # a dollar sign is money, and users' names stay text
+}
+_AGENT_LINES = {
+    "oracle": ("#000000", "--"),
+    "none": ("#BBBBBB", ":"),
+    "even": ("#999999", "-."),
+    "fixed": ("#555555", ":"),
+    "ssgd": ("#332288", "-"),
+    "ogd": ("#88CCEE", "-"),
+    "ogd_adaptive": ("#44AA99", "-"),
+    "risk_aware": ("#DDCC77", "-"),
+    "greedy": ("#999933", "-"),
+    "regulation": ("#882255", "-"),
+    "scenario": ("#117733", "-"),
+    "ppo": ("#CC6677", "-"),
+    "sac": ("#AA4499", "-"),
+}
+_OTHER_COLOURS = ["#EE7733", "#0077BB", "#CC3311", "#33BBEE", "#EE3377", "#009988"]
+_OTHER_DASHES = [(0, (5, 1)), (0, (3, 1, 1, 1)), (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1))]
+
+
+def agent_line(name: str) -> dict[str, Any]:
+    """An agent's `color` and `linestyle`, the same in every plot."""
+    pick = zlib.crc32(name.encode(errors="replace"))
+    other = _OTHER_COLOURS[pick % 6], _OTHER_DASHES[pick // 6 % 4]
+    colour, dashes = _AGENT_LINES.get(name, other)
+    return {"color": colour, "linestyle": dashes}
+
+
+@contextmanager
+def figure(
+    origin: str, *paths: str | os.PathLike[str], size: tuple[float, float] = (8, 4.5)
+) -> Iterator[Figure]:
+    """Yield a figure to draw on, then write it to each path.
+
+    `origin` says whether the data is real or simulated, and goes in the corner.
+    """
+    with matplotlib.rc_context(STYLE):
+        drawing = Figure(figsize=size)
+        drawing.supxlabel(origin, x=0.995, ha="right", fontsize=8, color="#555555")
+        yield drawing
+        for path in paths:
+            undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
+            with atomic_path(path) as scratch:
+                drawing.savefig(scratch, metadata=undated)

@@ -1,0 +1,67 @@
+"""Steps a second beside CartPole-v1, in one run, on simulated data: python scripts/speed.py
+
+Actions are random, and drawn before the clock starts. Resets are included. The environments take
+turns in short rounds, so that a busy machine slows all alike, and each figure is a median.
+"""
+
+import resource
+import statistics
+import sys
+import time
+from typing import Any
+
+import gymnasium
+
+IDS = ["CartPole-v1", "cryptoas_gym:CryptoAS-v0", "cryptoas_gym:CryptoASMarket-v0"]
+ROUNDS = 15
+
+
+def single_rate(env: Any, actions: list[Any]) -> float:
+    started = time.perf_counter()
+    for action in actions:
+        _, _, terminated, truncated, _ = env.step(action)
+        if terminated or truncated:
+            env.reset()
+    return len(actions) / (time.perf_counter() - started)
+
+
+def vector_rate(env: Any, actions: list[Any]) -> float:
+    started = time.perf_counter()
+    for action in actions:
+        env.step(action)
+    return float(len(actions) * env.num_envs / (time.perf_counter() - started))
+
+
+def compare(title: str, envs: list[Any], rate: Any, steps: int) -> None:
+    actions = []
+    for env in envs:
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        actions.append([env.action_space.sample() for _ in range(steps)])
+    rounds = [list(map(rate, envs, actions)) for _ in range(ROUNDS)]
+    print(title)
+    for i, name in enumerate(IDS):
+        speed = statistics.median(rates[i] for rates in rounds)
+        ratio = statistics.median(rates[i] / rates[0] for rates in rounds)
+        print(f"  {name:32} {speed:12,.0f} steps/s  {ratio:5.2f} x CartPole")
+    ratio = statistics.median(rates[2] / rates[1] for rates in rounds)
+    print(f"  CryptoASMarket-v0 runs at {ratio:.2f} x CryptoAS-v0")
+
+
+def peak_memory() -> None:
+    for name in IDS[1:]:
+        env = gymnasium.make_vec(name, num_envs=65_536)
+        env.reset(seed=0)
+        action = env.action_space.sample()
+        for _ in range(200):
+            env.step(action)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    print(f"Peak memory of the whole process, with 65,536 environments: {peak_mb:.0f} MB")
+
+
+if __name__ == "__main__":
+    compare("gymnasium.make", [gymnasium.make(name) for name in IDS], single_rate, 168 * 30)
+    vectors = [gymnasium.make_vec(name, num_envs=1024) for name in IDS]
+    compare("gymnasium.make_vec, 1,024 environments", vectors, vector_rate, 169 * 3)
+    peak_memory()
