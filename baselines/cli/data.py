@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from baselines.cli.console import out, progress_bar
+from baselines.cli.data_import import import_files
 
 app = typer.Typer(help="Download, import and inspect market data.", no_args_is_help=True)
+app.command("import")(import_files)
 
 
 @app.command()

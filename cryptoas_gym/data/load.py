@@ -14,12 +14,15 @@ from cryptoas_gym.errors import InputError
 Source = str | os.PathLike[str] | pd.DataFrame
 
 
-def load_data(source: Source, zone: str = DEFAULT_ZONE) -> pd.DataFrame:
+def load_data(
+    source: Source, zone: str = DEFAULT_ZONE, *, day_first: bool | None = None
+) -> pd.DataFrame:
     """Return a checked market table, one row an hour.
 
     `source` is "simulated", "simulated:SEED" for another simulated market, "ercot" for the real
     history, the path of a `.csv` or `.parquet` table, or a DataFrame. `zone` picks a load zone
-    of the real history; a table of your own already holds one zone.
+    of the real history; a table of your own already holds one zone. `day_first` says how to read
+    a file's dates like 01/02/2024 where nothing in it settles that.
     """
     if isinstance(source, pd.DataFrame):
         return check_table(source)
@@ -33,7 +36,7 @@ def load_data(source: Source, zone: str = DEFAULT_ZONE) -> pd.DataFrame:
             f"No market table at {str(path)!r}. Give 'simulated', 'ercot', or the path of a "
             ".csv or .parquet table."
         )
-    table = read_table(path)
+    table = read_table(path, day_first=day_first)
     table.attrs.setdefault("source", path.name)
     return table
 

@@ -1,15 +1,90 @@
 """A market table as a `.csv` or `.parquet` file."""
 
+import os
 from pathlib import Path
 
 import pandas as pd
 
-from cryptoas_gym.data.table import TIMEZONE, check_table
+from cryptoas_gym.data.importing.archives import Opener, reading
+from cryptoas_gym.data.importing.context import Context
+from cryptoas_gym.data.importing.layouts import LAYOUTS
+from cryptoas_gym.data.importing.layouts import table as table_layout
+from cryptoas_gym.data.importing.recognise import sheets_of
+from cryptoas_gym.data.table import ENERGY_COLUMNS, check_table, hours_of
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.files import atomic_path
+
+_SUFFIXES = (".csv", ".parquet")
+_WANTED = "A market table has the columns 'time', 'real_time_price' and 'day_ahead_price'."
+# The other layouts are there to tell a download from an unknown file.
+_LAYOUTS = (table_layout.LAYOUT, *LAYOUTS)
 
 
-def read_table(path: Path) -> pd.DataFrame:
-    if path.suffix.lower() == ".parquet":
-        return check_table(pd.read_parquet(path), str(path))
-    table = pd.read_csv(path, index_col=0)
-    table.index = pd.to_datetime(table.index, utc=True).tz_convert(TIMEZONE)
+def read_table(path: str | os.PathLike[str], *, day_first: bool | None = None) -> pd.DataFrame:
+    """Read and check a table, as we wrote it or as a spreadsheet saved it."""
+    path = Path(path)
+    if (stored := _as_stored(path)) is not None:
+        return check_table(stored, str(path))
+    context = Context(day_first=day_first, all_seen=True)
+    frames = []
+    for file in Opener().files([path]):
+        for layout, sheet in sheets_of(file, _LAYOUTS, context, _WANTED):
+            if layout is not table_layout.LAYOUT:
+                raise InputError(
+                    f"{sheet.name} is not a market table: it looks like {layout.title}. {_WANTED} "
+                    "Make one from your downloads with: cryptoas data import FILE... --out TABLE"
+                )
+            frames.append(table_layout.read_frame(sheet))
+    table = pd.concat(frames)
+    if context.notes:
+        table.attrs["notes"] = [*table.attrs.get("notes", []), *context.notes]
     return check_table(table, str(path))
+
+
+def _as_stored(path: Path) -> pd.DataFrame | None:
+    """A Parquet table that needs no mending keeps its types and its time zone."""
+    if not path.is_file():
+        return None
+    with reading(str(path)), path.open("rb") as stream:
+        if stream.read(4) != b"PAR1":
+            return None
+        table = pd.read_parquet(stream)
+    table = table.set_index("time") if "time" in table.columns else table
+    has_zone = isinstance(table.index.dtype, pd.DatetimeTZDtype)
+    named_right = all(table_layout.table_name(str(name).strip()) == name for name in table.columns)
+    has_numbers = set(ENERGY_COLUMNS) <= set(table.select_dtypes("number").columns)
+    return table if has_zone and named_right and has_numbers else None
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(
+            f"Cannot write a table to {str(path)!r}. End the name in .csv or .parquet."
+        )
+
+
+def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Check a table and write it whole, or not at all. Only Parquet keeps `table.attrs`."""
+    path = Path(path)
+    check_suffix(path)
+    table = check_table(table)
+    mixed = [name for name in table.columns if _is_mixed(table[name])]
+    table = table.astype(dict.fromkeys(mixed, "string"))
+    with atomic_path(path) as scratch:
+        if path.suffix.lower() == ".parquet":
+            table.to_parquet(scratch)
+            return
+        for name in table.select_dtypes(exclude=["number", "bool"]).columns:
+            table[name] = table[name].astype(object).map(_as_text)
+        times = pd.Index([time.isoformat() for time in hours_of(table)], name="time")
+        # With Windows line ends, text that holds either half of one is put in quotes.
+        table.set_axis(times).rename(columns=_as_text).to_csv(scratch, lineterminator="\r\n")
+
+
+def _is_mixed(column: pd.Series) -> bool:
+    """A spreadsheet's column may hold both words and numbers. Parquet's may not."""
+    return column.dtype == object and len({isinstance(c, str) for c in column.dropna()}) > 1
+
+
+def _as_text(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and table_layout.FORMULA.match(cell) else cell

@@ -1,0 +1,66 @@
+"""`cryptoas data import`: from a user's downloads to a market table."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from baselines.cli import console
+
+
+def import_files(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Files, ZIPs or folders, in any order."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="TABLE", help="The .parquet or .csv to write.")],
+    zone: Annotated[str, typer.Option(help="Any settlement point: zone, hub or node.")] = "LZ_WEST",
+    fill: Annotated[
+        bool, typer.Option("--fill", help="Fill gaps of up to a week from earlier values.")
+    ] = False,
+    day_first: Annotated[
+        bool | None,
+        typer.Option(
+            "--day-first/--month-first",
+            help="How to read dates like 01/02/2024 where nothing in the files settles it.",
+            show_default=False,
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace TABLE if it exists.")] = False,
+) -> None:
+    """Turn downloads from ERCOT, gridstatus and the Bitcoin sites into a market table."""
+    from cryptoas_gym.data.importing import import_data
+    from cryptoas_gym.data.table import describe_origin
+    from cryptoas_gym.data.table_file import check_suffix, write_table
+    from cryptoas_gym.errors import InputError
+
+    def check_out() -> None:
+        if out.is_dir():
+            raise InputError(f"{out} is a folder. Give --out the name of a file.")
+        if out.exists() and not force:
+            raise InputError(f"{out} already exists. Pass --force to replace it.")
+        check_suffix(out)
+
+    check_out()
+    with console.progress_bar() as bar:
+        task = bar.add_task("Reading", total=1)
+        table = import_data(
+            files,
+            zone,
+            fill=fill,
+            day_first=day_first,
+            progress=lambda share: bar.update(task, completed=share),
+        )
+        bar.update(task, completed=1)
+    check_out()  # again, since a long import leaves time for the file to appear
+    write_table(table, out)
+    for title, lines in (("Read", table.attrs["files"]), ("Notes", table.attrs["notes"])):
+        if lines:
+            console.out.print("\n  ".join([f"{title}:", *lines]))
+    console.out.print(
+        f"Wrote {out}: {len(table):,} hours, {table.index[0]:%Y-%m-%d %H:%M %Z} to "
+        f"{table.index[-1]:%Y-%m-%d %H:%M %Z}, of {describe_origin(table)}.\n"
+        f"Columns: {', '.join(table.columns)}\n"
+        f"Next: cryptoas benchmark --data {shlex.quote(str(out))}"
+    )

@@ -1,0 +1,37 @@
+"""What the files of one import share: the user's choices, and what the files tell each other."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from cryptoas_gym.data.table import DEFAULT_ZONE
+
+
+class UnsettledError(Exception):
+    """This sheet is ambiguous alone. Read it again once all the others have been seen."""
+
+
+@dataclass
+class Context:
+    zone: str = DEFAULT_ZONE
+    day_first: bool | None = None
+    all_seen: bool = False
+    # By layout: the date orders that its files proved, and how they label clock-change days.
+    day_first_proofs: dict[str, set[bool]] = field(default_factory=lambda: defaultdict(set))
+    hour_labels: dict[tuple[str, date], set[tuple[int, bool]]] = field(
+        default_factory=lambda: defaultdict(set)
+    )
+    # By layout: settlement points from the top of its first file.
+    points: dict[str, set[str]] = field(default_factory=dict)
+    # Each note, and the files that it is about.
+    notes: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
+    # By file, for market tables: their `attrs`, and the columns that are the user's own.
+    table_attrs: dict[str, dict[Any, Any]] = field(default_factory=dict)
+    own_columns: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def wait_for_other_files(self) -> None:
+        if not self.all_seen:
+            raise UnsettledError

@@ -1,0 +1,109 @@
+"""One cell as a date or a time, however it was typed; and what a column says of its order."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta, timezone
+from functools import lru_cache
+from itertools import pairwise
+
+YEARS = range(1971, 2100)
+_EXCEL_DAY_ZERO = datetime(1899, 12, 30)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_OFFSET_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cst": -6, "cdt": -5}
+_STAMP = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
+    r"(?:(?:t|,? +)(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
+    r" ?(?P<half>[ap]m)?)?"
+    r" ?(?P<zone>z|utc|gmt|cst|cdt)? ?(?:(?P<sign>[+-])(?P<off>[01]\d):?(?P<off_minute>[0-5]\d)?)?"
+)
+
+Either = tuple[datetime | None, datetime | None]
+
+
+def read_stamp(cell: object) -> Either:
+    """The time if the month comes first, and if the day does; None where that cannot be."""
+    if isinstance(cell, str):
+        return _read_text(cell)
+    stamp = None
+    if isinstance(cell, datetime):
+        stamp = cell
+    elif isinstance(cell, date):
+        stamp = datetime(cell.year, cell.month, cell.day)
+    elif isinstance(cell, int | float):
+        stamp = _from_number(cell)
+    return (stamp, stamp) if stamp and stamp.year in YEARS else (None, None)
+
+
+def consecutive_days(stamps: Sequence[datetime]) -> int:
+    """How many of the dates follow another. Read in the wrong order, days lie a month apart."""
+    days = sorted({stamp.toordinal() for stamp in stamps})
+    return sum(later - earlier == 1 for earlier, later in pairwise(days))
+
+
+def undo_swaps(stamps: list[datetime], retyped: list[bool]) -> list[datetime]:
+    """Mend a spreadsheet that read days 1 to 12 in the wrong order, and left the rest as text."""
+    if any((stamp.day <= 12) != was for stamp, was in zip(stamps, retyped, strict=True)):
+        return stamps
+    mended = [s.replace(month=s.day, day=s.month) if s.day <= 12 else s for s in stamps]
+    return mended if consecutive_days(mended) > consecutive_days(stamps) else stamps
+
+
+@lru_cache(maxsize=1 << 14)
+def _read_text(cell: str) -> Either:
+    text = unicodedata.normalize("NFKC", cell).strip().lstrip("'\ufeff")
+    if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", text):
+        return read_stamp(float(text.replace(",", ".")))
+    try:
+        return read_stamp(datetime.fromisoformat(text))
+    except ValueError:
+        parts = _STAMP.fullmatch(text.lower())
+    if not parts:
+        return None, None
+    a, b, c = parts["a"], parts["b"], parts["c"]
+    if len(a) == 4 and a.isdigit():
+        stamp = _build(a, b, c, parts)
+    elif a.isalpha() or b.isalpha():
+        stamp = _build(c, a, b, parts) if a.isalpha() else _build(c, b, a, parts)
+    else:
+        return _build(c, a, b, parts), _build(c, b, a, parts)
+    return stamp, stamp
+
+
+def _build(year: str, month: str, day: str, parts: re.Match[str]) -> datetime | None:
+    hour = int(parts["hour"] or 0)
+    if hour > (12 if parts["half"] else 24):
+        return None
+    if parts["half"]:
+        hour = hour % 12 + 12 * (parts["half"] == "pm")
+    seconds = float((parts["second"] or "0").replace(",", "."))
+    try:
+        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        stamp = datetime(int(year) + 2000 * (len(year) == 2), number, int(day))
+    except ValueError:
+        return None
+    if stamp.year not in YEARS:
+        return None
+    stamp += timedelta(hours=hour, minutes=int(parts["minute"] or 0), seconds=seconds)
+    if parts["sign"]:
+        offset = timedelta(hours=int(parts["off"]), minutes=int(parts["off_minute"] or 0))
+        return stamp.replace(tzinfo=timezone(-offset if parts["sign"] == "-" else offset))
+    if parts["zone"]:
+        return stamp.replace(tzinfo=timezone(timedelta(hours=_OFFSET_HOURS[parts["zone"]])))
+    return stamp
+
+
+def _from_number(number: float) -> datetime | None:
+    """A spreadsheet's serial day, YYYYMMDD, or Unix seconds or milliseconds, from 2000 on."""
+    if 36_526 <= number < 73_000:
+        return _EXCEL_DAY_ZERO + timedelta(minutes=round(number * 1440))
+    if 2000_01_01 <= number < 2100_01_01:
+        try:
+            return datetime.strptime(str(int(number)), "%Y%m%d")
+        except ValueError:
+            return None
+    for per_second in (1, 1000):
+        if 9e8 <= number / per_second < 4e9:
+            return datetime.fromtimestamp(number / per_second, UTC)
+    return None

@@ -1,0 +1,218 @@
+"""Text, a worksheet or Parquet as numbered rows of cells, before any header is known.
+
+A report on every settlement point is mostly other people's rows. Each grid can skip them
+without parsing them, which is what makes ten years fit in time and memory.
+"""
+
+import codecs
+import csv
+import io
+import json
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from typing import IO, Any, NamedTuple
+
+import pyarrow as pa
+
+from cryptoas_gym.errors import InputError
+
+_HEADER_ROWS = 50
+_SAMPLE_ROWS = 2000
+_BLOCK_CHARACTERS = 1 << 22
+_MAX_LINE_CHARACTERS = 1 << 20
+
+Row = tuple[int, Sequence[Any]]  # its number as an editor shows it, and its cells
+
+
+class UnknownFileError(InputError):
+    """The file is of no kind that we read."""
+
+
+class Only(NamedTuple):
+    """Rows without this upper-case text in this column may be skipped."""
+
+    column: int
+    text: str
+
+
+class Grid:
+    """Rows that are already in memory: a worksheet."""
+
+    delimiter = ""
+    ends_mid_line = False
+
+    def __init__(self, name: str, cells: Sequence[Sequence[Any]] = ()) -> None:
+        self.name = name
+        self.attrs: dict[Any, Any] = {}
+        self._cells = cells
+
+    def top(self) -> Iterator[Row]:
+        """The rows that might be the header."""
+        return enumerate(self._cells[:_HEADER_ROWS], 1)
+
+    def rows(self, after: int, only: Only | None) -> Iterator[Row]:
+        """The rows below row `after`. The last is never skipped: it shows a cut-off file."""
+        last = len(self._cells)
+        for number, row in enumerate(self._cells[after:], after + 1):
+            if only is None or number == last or only.text in str(row[only.column]).upper():
+                yield number, row
+
+    def sample(self, after: int) -> list[Row]:
+        """The first rows below row `after`."""
+        return list(islice(self.rows(after, None), _SAMPLE_ROWS))
+
+
+class TextGrid(Grid):
+    """Delimited text, read a block at a time."""
+
+    def __init__(self, name: str, stream: IO[bytes], start: bytes) -> None:
+        super().__init__(name)
+        self._blocks = self._decode(stream, start)
+        self.opening = next(self._blocks, "").lstrip("\ufeff")
+
+    def top(self) -> Iterator[Row]:
+        """Try each delimiter in turn. The one that gave the header is left in `delimiter`."""
+        text = self.opening[:65536]
+        first_line = text[:2000].partition("\n")[0]
+        for self.delimiter in sorted(",;\t|", key=first_line.count, reverse=True):
+            reader = self._reader(io.StringIO(text, newline=""))
+            for row in islice(reader, _HEADER_ROWS):
+                yield reader.line_num, row
+
+    def rows(self, after: int, only: Only | None) -> Iterator[Row]:
+        blocks = chain([self.opening], self._blocks)
+        rows = self._all_rows(blocks) if only is None else self._rows_with(only.text, blocks)
+        return (row for row in rows if row[0] > after)
+
+    def sample(self, after: int) -> list[Row]:
+        lines = self.opening[:200_000].splitlines()[after : after + _SAMPLE_ROWS]
+        return [(0, line.replace('"', "").split(self.delimiter)) for line in lines]
+
+    def _reader(self, lines: Any) -> Any:
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+
+    def _all_rows(self, blocks: Iterator[str]) -> Iterator[Row]:
+        lines = chain.from_iterable(io.StringIO(block, newline="") for block in blocks)
+        # An extra line, which a quote that was never closed will swallow.
+        reader = self._reader(chain(lines, ["\0"]))
+        number = 1
+        try:
+            for row in reader:
+                if row and row[-1].endswith("\0"):
+                    if row != ["\0"]:
+                        raise self._open_quote(number)
+                    return
+                yield number, row
+                number = reader.line_num + 1
+        except csv.Error as error:  # a cell past the reader's size limit
+            raise self._open_quote(number) from error
+
+    def _rows_with(self, text: str, blocks: Iterator[str]) -> Iterator[Row]:
+        number, last, given = 1, (0, ""), 0
+        for block in blocks:
+            if "\r" in block and block.count("\r") != block.count("\r\n"):
+                block = block.replace("\r\n", "\n").replace("\r", "\n")
+            block = block.upper()
+            start = end = 0
+            while (found := block.find(text, end)) >= 0:
+                counted, start = start, block.rfind("\n", 0, found) + 1
+                end = block.find("\n", found) + 1 or len(block)
+                given = number = number + block.count("\n", counted, start)
+                yield self._split(number, block[start:end])
+            number += block.count("\n", start)
+            if content := block.rstrip():
+                start = content.rfind("\n") + 1
+                last = number - block.count("\n", start), block[start:].partition("\n")[0]
+        if last[0] > given:
+            yield self._split(*last)
+
+    def _split(self, number: int, line: str) -> Row:
+        if line.count('"') % 2 or len(line) > csv.field_size_limit():
+            raise self._open_quote(number)
+        return number, next(self._reader([line]))
+
+    def _open_quote(self, number: int) -> InputError:
+        return InputError(
+            f"{self.name}, row {number}: a cell never ends, as when a quote is not closed. The "
+            "file is cut off or damaged: download or save it again."
+        )
+
+    def _decode(self, stream: IO[bytes], start: bytes) -> Iterator[str]:
+        """Blocks that end with a line. Latin-1 keeps the bytes until we see what they are."""
+        encoding = _wide_encoding(start) or "latin-1"
+        with io.TextIOWrapper(stream, encoding, newline="") as text:
+            try:
+                while block := text.read(_BLOCK_CHARACTERS):
+                    block += text.readline(_MAX_LINE_CHARACTERS)
+                    if encoding == "latin-1" and not block.isascii():
+                        block = _utf8_or_windows(block.encode("latin-1"))
+                    if "\0" in block:
+                        raise UnknownFileError(
+                            f"{self.name} holds binary data: it is damaged, or of an unknown kind. "
+                            "Give a CSV, XLSX, Parquet or ZIP file."
+                        )
+                    self.ends_mid_line = not block.endswith(("\n", "\r"))
+                    yield block
+            except UnicodeError as error:
+                raise InputError(
+                    f"{self.name} is cut off or damaged: it is not whole {encoding.upper()} text. "
+                    "Download or save it again."
+                ) from error
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Without a mark, every other byte of Latin text is zero.
+    even, odd = start[0:8:2], start[1:8:2]
+    if len(start) >= 8 and all(even) and not any(odd):
+        return "utf-16-le"
+    return "utf-16-be" if len(start) >= 8 and all(odd) and not any(even) else None
+
+
+def _utf8_or_windows(data: bytes) -> str:
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+class ParquetGrid(Grid):
+    """The column names count as row 0."""
+
+    def __init__(self, name: str, stream: IO[bytes]) -> None:
+        import pyarrow.parquet as pq
+
+        super().__init__(name)
+        self._file = pq.ParquetFile(stream)
+        self.attrs = json.loads((self._file.metadata.metadata or {}).get(b"PANDAS_ATTRS", b"{}"))
+
+    def top(self) -> Iterator[Row]:
+        names = self._file.schema_arrow.names
+        yield 0, ["" if name.startswith("__index_level_") else name for name in names]
+
+    def rows(self, after: int, only: Only | None) -> Iterator[Row]:
+        import pyarrow.compute as pc
+
+        done = 0
+        for batch in self._file.iter_batches(use_threads=False):
+            numbers: Sequence[int] = range(done + 1, done + len(batch) + 1)
+            done += len(batch)
+            if only is not None:
+                text = pc.utf8_upper(batch[only.column].cast(pa.string()))
+                kept = pc.indices_nonzero(pc.match_substring(text, only.text)).to_pylist()
+                kept = kept or list(range(len(batch)))[-1:]
+                batch, numbers = batch.take(kept), [numbers[index] for index in kept]
+            yield from zip(numbers, zip(*map(_cells, batch.columns), strict=True), strict=True)
+
+
+def _cells(column: Any) -> list[Any]:
+    if pa.types.is_timestamp(column.type):  # in UTC and microseconds, they convert far faster
+        column = column.cast(pa.timestamp("us", column.type.tz and "UTC"), safe=False)
+    elif pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    elif pa.types.is_float32(column.type):  # through text, 35.6 does not become 35.599998
+        column = column.cast(pa.string()).cast(pa.float64())
+    return list(column.to_pylist())

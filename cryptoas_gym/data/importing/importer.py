@@ -1,0 +1,123 @@
+"""The import, from paths to a checked market table."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from cryptoas_gym.data.importing import hashprice
+from cryptoas_gym.data.importing.archives import Opener
+from cryptoas_gym.data.importing.context import Context
+from cryptoas_gym.data.importing.intake import Intake
+from cryptoas_gym.data.importing.merge import merge_own_columns
+from cryptoas_gym.data.importing.span import is_program_price, shared_table
+from cryptoas_gym.data.importing.wording import stretches
+from cryptoas_gym.data.table import BITCOIN_COLUMNS, DEFAULT_ZONE, ENERGY_COLUMNS, check_table
+from cryptoas_gym.errors import InputError
+
+AnyPath = str | os.PathLike[str]
+_WHERE = {
+    "real_time_price": (
+        "real_time_price. ERCOT's report NP6-785-ER, Historical RTM Load Zone and Hub Prices, "
+        "holds it by the year, and NP6-905-CD by the interval for every node."
+    ),
+    "day_ahead_price": (
+        "day_ahead_price. ERCOT's report NP4-180-ER, Historical DAM Load Zone and Hub Prices, "
+        "holds it by the year, and NP4-190-CD by the day for every node."
+    ),
+    "ancillary": (
+        "ancillary prices (reg_up_price and the others). ERCOT's report NP4-181-ER, Historical DAM "
+        "Clearing Prices for Capacity, holds them by the year, and NP4-188-CD by the day."
+    ),
+    "bitcoin": (
+        "a Bitcoin price or hashprice (btc_price, hashprice). Coin Metrics' community file btc.csv "
+        "holds both; Yahoo Finance, CoinGecko, CoinMarketCap and Investing.com have the price."
+    ),
+}
+
+
+def import_data(
+    paths: AnyPath | Iterable[AnyPath],
+    zone: str = DEFAULT_ZONE,
+    *,
+    fill: bool = False,
+    day_first: bool | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> pd.DataFrame:
+    """Turn downloads from ERCOT, `gridstatus` and the Bitcoin sites into a market table.
+
+    `paths` are files, ZIPs or folders, known by their content, in any order. `zone` is any
+    settlement point. `fill` fills gaps of up to a week from earlier values. `day_first` says how
+    to read dates like 01/02/2024 where nothing in the files settles it. `progress` is called
+    with the share of the files read so far, from 0 to 1.
+
+    The table covers the hours that all the series share. `attrs["files"]` says what each file was
+    taken for, and `attrs["notes"]` what was averaged, filled or left out. Bad input raises an
+    `InputError`.
+    """
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not given:
+        raise InputError("No files to import. Give at least one file or folder.")
+    if not zone.strip():
+        raise InputError(f"The zone is empty. Give a settlement point, such as {DEFAULT_ZONE}.")
+    intake = Intake(Context(zone.strip().upper(), day_first))
+    for file in Opener(progress).files([Path(path).expanduser() for path in given]):
+        intake.read(file)
+    intake.finish()
+    attrs = intake.attrs()
+    notes = attrs["notes"]
+    series = intake.ledger.hourly(fill, notes)
+    _require(series, intake, notes)
+    _add_hashprice(series, notes)
+    table = shared_table(series, fill, notes)
+    for name, values in merge_own_columns(intake.context.own_columns, table.index).items():
+        table[name] = values
+    table.attrs = attrs
+    return check_table(table, "The imported table")
+
+
+def _require(series: dict[str, pd.Series], intake: Intake, notes: list[str]) -> None:
+    """A market table that was whole without some series need not gain them."""
+    found = {name: values for name, values in series.items() if len(values)}
+    missing = [name for name in ENERGY_COLUMNS if name not in found]
+    if not intake.has_whole_table:
+        missing += [] if any(map(is_program_price, found)) else ["ancillary"]
+        missing += [] if found.keys() & set(BITCOIN_COLUMNS) else ["bitcoin"]
+    if not missing:
+        return
+    lines = [f"Missing: {_WHERE[name]}" for name in missing]
+    if intake.other_points and missing[0] in ENERGY_COLUMNS:
+        lines.insert(0, intake.zone_not_found())
+    lines += [f"Found: {name} in {stretches(own.index.to_numpy())}." for name, own in found.items()]
+    lines += [note for note in notes if "lacks some of the four" in note]
+    raise InputError("The files lack a series that the table needs.\n  " + "\n  ".join(lines))
+
+
+def _add_hashprice(series: dict[str, pd.Series], notes: list[str]) -> None:
+    difficulty = series.pop("difficulty", None)
+    if difficulty is not None and "btc_price" in series:
+        stated = series.get("hashprice", pd.Series(dtype=float, index=difficulty.index[:0]))
+        wanted = difficulty.drop(stated.index, errors="ignore")
+        derived = hashprice.from_difficulty(series["btc_price"], wanted)
+        if len(derived):
+            series["hashprice"] = pd.concat([stated, derived]).sort_index()
+            notes.append(
+                "hashprice is computed from the Bitcoin price and difficulty, without fees, in "
+                f"{stretches(derived.index.to_numpy())}."
+            )
+            return
+        if not len(stated):
+            raise InputError(
+                "The difficulty and the Bitcoin price have no day in common, so they give no "
+                "hashprice. Add files so that they overlap, or leave the difficulty out."
+                f"\n  difficulty: {stretches(difficulty.index.to_numpy())}"
+                f"\n  btc_price: {stretches(series['btc_price'].index.to_numpy())}"
+            )
+    if difficulty is not None:
+        notes.append("Left out: difficulty, which adds no hour of hashprice.")
+    if "hashprice" not in series and "btc_price" in series:
+        notes.append(
+            "No hashprice or difficulty was given, so the table suits only a facility given in "
+            "mwh_per_btc. The default facility needs one of them."
+        )
