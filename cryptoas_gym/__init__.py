@@ -1,4 +1,4 @@
-"""A Gymnasium benchmark for flexible load in electricity markets. Importing it registers the ids."""
+"""A Gymnasium benchmark for flexible load in electricity markets. Importing registers its ids."""
 
 import gymnasium
 

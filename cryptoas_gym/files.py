@@ -2,10 +2,13 @@
 
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from cryptoas_gym.errors import InputError
 
 
 @contextmanager
@@ -21,6 +24,21 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    """Make an output folder now, so that a bad path fails before the work and not after it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        cause = "it is a file" if folder.is_file() else error.strerror
+        raise InputError(f"Cannot write in {folder}: {cause}. Choose another folder.") from None
+
+
+def spreadsheet_text(text: str) -> str:
+    """Guard a CSV cell that a spreadsheet would run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

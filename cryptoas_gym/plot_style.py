@@ -1,4 +1,4 @@
-"""One look for every plot. Colours are Paul Tol's and Okabe and Ito's, safe for colour blindness."""
+"""One look for every plot, in Paul Tol's and Okabe and Ito's colour-blind-safe colours."""
 
 import os
 import zlib

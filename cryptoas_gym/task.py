@@ -67,6 +67,12 @@ TASKS = {
 ENV_IDS = {"paper": "CryptoAS-v0", "market": "CryptoASMarket-v0"}
 
 
+def env_id(task: str) -> str:
+    if task not in ENV_IDS:
+        raise unknown("task", task, ENV_IDS)
+    return ENV_IDS[task]
+
+
 def make_task(
     name: str,
     programs: ProgramsArgument | None = None,

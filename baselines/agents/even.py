@@ -1,4 +1,4 @@
-"""`even`: split the facility evenly over the programs on offer (the paper's 50–50, Section 8.2.3)."""
+"""`even`: equal shares for the programs on offer (the paper's 50–50, Section 8.2.3)."""
 
 from baselines.agents.base import Agent
 from cryptoas_gym.model import project

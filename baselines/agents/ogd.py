@@ -1,4 +1,4 @@
-"""`ogd`: the paper's online gradient descent (Section 7), with a learner for each hour of the day."""
+"""`ogd`: the paper's online gradient descent (Section 7), one learner for each hour of day."""
 
 from typing import Any
 

@@ -11,11 +11,13 @@ from typing import Any
 from baselines.agents.base import Agent
 from baselines.agents.even import Even
 from baselines.agents.fixed import Fixed
+from baselines.agents.learned import Learned, load_policy, shipped
 from baselines.agents.none import NoCommitment
 from baselines.agents.ogd import OGD
 from baselines.agents.ogd_adaptive import AdaptiveOGD
 from baselines.agents.oracle import Oracle
 from baselines.agents.risk_aware import RiskAware
+from baselines.agents.scenario import Scenario
 from baselines.agents.ssgd import SSGD
 from cryptoas_gym.base import unwrap
 from cryptoas_gym.errors import InputError, unknown
@@ -28,6 +30,7 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "ogd": OGD,
     "ogd_adaptive": AdaptiveOGD,
     "risk_aware": RiskAware,
+    "scenario": Scenario,
     "oracle": Oracle,
 }
 
@@ -43,6 +46,8 @@ def make_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
         for setting in settings.keys() - valid:
             raise unknown(f"setting of {name}", setting, valid or ["(it has none)"])
         agent = AGENTS[name](env, **settings)
+    elif Path(name).is_dir() or (name.endswith(".npz") and Path(name).is_file()):
+        agent = Learned(env, load_policy(name), name, **settings)
     elif ":" in name:
         agent = _users_agent(name, env, settings)
     else:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from baselines.cli import data
+from baselines.cli import benchmark, data
 from baselines.cli.console import err
 
 app = typer.Typer(
@@ -15,6 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(benchmark.benchmark)
 app.add_typer(data.app, name="data")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import gymnasium
 import numpy as np
 import pandas as pd
 
@@ -16,6 +17,7 @@ from cryptoas_gym.env import CryptoASEnv
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count
 from cryptoas_gym.observation import Outcome
+from cryptoas_gym.task import env_id
 
 
 class Step(NamedTuple):
@@ -43,6 +45,11 @@ class Result:
     def interval(self) -> tuple[float, float]:
         """A 95% interval for `profit_per_hour`, from a bootstrap over whole weeks."""
         return bootstrap_interval(self.hourly["profit"])
+
+    @property
+    def profiles_mw(self) -> Array:
+        """What was committed, as (hours, programs)."""
+        return self.hourly.filter(regex="_mw$").to_numpy(float)
 
     def __repr__(self) -> str:
         low, high = self.interval
@@ -116,6 +123,18 @@ def rollout(
             if waiting[0][0] <= row + 1 - inner.task.lag_hours:
                 agent.learn(*waiting.popleft()[1:])
         observation, done, hour = next_observation, terminated or truncated, hour + 1
+
+
+def make_env(task: str, **arguments: Any) -> Any:
+    """A task's environment, whose one episode is its whole period."""
+    return gymnasium.make(env_id(task), episode_hours=None, **arguments)
+
+
+def period_outcomes(env: Any, seed: int) -> Outcome:
+    """The hours that `evaluate` meets with this seed."""
+    env.reset(seed=seed, options={"episode_hours": None})
+    outcomes: Outcome = env.unwrapped.outcomes_ahead()
+    return outcomes
 
 
 def _rules(task: Any) -> tuple[Any, ...]:

@@ -1,0 +1,111 @@
+"""`ppo`, `sac` and your own trained policies: a small network, run by NumPy.
+
+A policy is one `policy.npz`, which holds no pickle. `docs/training.md` specifies it.
+"""
+
+import json
+import os
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.agents.base import Agent, UnfitAgentError
+from cryptoas_gym.base import unwrap
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.facility_file import machine_keys
+from cryptoas_gym.files import atomic_path
+from cryptoas_gym.model.arrays import Array32
+
+FORMAT = 1
+POLICY_FILE = "policy.npz"
+SHIPPED = Path(__file__).with_name("policies")
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """Standardise, apply ReLU layers, then squash or clip into the action box."""
+
+    mean: Array32
+    scale: Array32
+    layers: list[tuple[Array32, Array32]]  # weights as (inputs, outputs), and biases
+    about: dict[str, Any]  # "squash", "task" (see `describe_task`), "seen", and how it was trained
+
+    def __call__(self, observation: ArrayLike) -> Array32:
+        x = (np.asarray(observation, dtype=np.float32) - self.mean) * self.scale
+        for weights, biases in self.layers[:-1]:
+            x = np.maximum(x @ weights + biases, 0)
+        x = x @ self.layers[-1][0] + self.layers[-1][1]
+        action: Array32 = np.tanh(x) if self.about["squash"] else x.clip(-1, 1)
+        return action
+
+    def save(self, path: Path) -> None:
+        arrays: dict[str, Any] = {"mean": self.mean, "scale": self.scale}
+        for i, (weights, biases) in enumerate(self.layers):
+            arrays |= {f"weights_{i}": weights, f"biases_{i}": biases}
+        with atomic_path(path) as scratch:
+            np.savez(scratch, about=json.dumps(self.about | {"format": FORMAT}), **arrays)
+
+
+def load_policy(path: str | os.PathLike[str]) -> Policy:
+    """Read a policy from its file, or from a training run's folder."""
+    file = Path(path) / POLICY_FILE if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(f"{path} holds no {POLICY_FILE}. Give the --out of `cryptoas train`.")
+    try:
+        with file.open("rb") as opened, np.load(opened, allow_pickle=False) as stored:
+            about = json.loads(str(stored["about"]))
+            if about["format"] == FORMAT:
+                count = sum(name.startswith("weights_") for name in stored)
+                layers = [(stored[f"weights_{i}"], stored[f"biases_{i}"]) for i in range(count)]
+                return Policy(stored["mean"], stored["scale"], layers, about)
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        raise InputError(
+            f"{file} is damaged, or is not a policy. Copy it again, or run `cryptoas train`."
+        ) from None
+    raise InputError(f"{file} has format {about['format']}, from a later release. Upgrade.")
+
+
+def describe_task(env: Any) -> dict[str, Any]:
+    """All that a policy's inputs and outputs depend on, as plain JSON."""
+    inner = unwrap(env)
+    task = inner.task
+    machines = machine_keys(task.facility)
+    return {
+        "programs": task.program_names,
+        "directions": [program.direction for program in task.programs],
+        "machines": [{k: float(v) for k, v in m.items() if k != "name"} for m in machines],
+        "limits_mw": task.limits_mw.tolist(),
+        "settlement": task.settlement,
+        "lag_hours": int(task.lag_hours),
+        "observations": inner.observation_names,
+    }
+
+
+class Learned(Agent):
+    def __init__(self, env: Any, policy: Policy, name: str) -> None:
+        super().__init__(env)
+        self.policy = policy
+        trained, here = policy.about["task"], describe_task(env)
+        for key in (key for key in here if trained[key] != here[key]):
+            raise UnfitAgentError(
+                f"{name} was trained for {key} {trained[key]}, and this task has {here[key]}. "
+                "Train a policy for it with `cryptoas train`."
+            )
+
+    def act(self, observation: ArrayLike) -> Array32:
+        return self.policy(observation)
+
+    def learn(self, outcome: Any, profile_mw: Any) -> None:
+        """Its training is over."""
+
+
+def shipped(algorithm: str, env: Any) -> Learned:
+    """The packaged policy for this task. Failing that, the nearer one names the difference."""
+    policies = [load_policy(path) for path in sorted(SHIPPED.glob(f"*-{algorithm}.npz"))]
+    here = describe_task(env)
+    nearest = max(policies, key=lambda p: sum(p.about["task"][key] == here[key] for key in here))
+    return Learned(env, nearest, algorithm)
