@@ -1,4 +1,4 @@
-"""`risk_aware`: the paper's mean-variance program (Section 6.2), solved exactly.
+"""`risk_aware`: the paper's mean-variance program (Section 6.2, equation 29), solved exactly.
 
 The paper states it for one machine type. For more, this uses their capacity-weighted margin.
 """
@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.agents.base import Agent
+from baselines.agents.base import Agent, Problem
+from baselines.agents.greedy import profit_per_mw
+from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count, check_number
-from cryptoas_gym.model.feasible import last_that_fits, upper_bounds
+from cryptoas_gym.model.feasible import last_that_fits, project, upper_bounds
 from cryptoas_gym.observation import Hour
 
 
@@ -25,44 +27,139 @@ def solve_risk_aware(
     """The profile in MW that maximises Σ (c · mean_profit − λ c² · variance).
 
     Both moments are of one MW in each program. In the paper they are p − r E[ε] and r² Var[ε].
+    `variance` may be a covariance matrix: then the penalty is λ cᵀ variance c (equation 28).
     """
     check_number("risk_aversion", risk_aversion, zero_allowed=True)
-    gain = np.asarray(mean_profit, dtype=float)
+    gain, spread = np.asarray(mean_profit, dtype=float), np.asarray(variance, dtype=float)
+    _check_moments(gain, spread)
     limits = upper_bounds(capacity_mw, limits_mw, gain.shape)
+    solve = _solve_coupled if spread.ndim == 2 else _solve_independent
+    return solve(gain, 2 * risk_aversion * spread, capacity_mw, limits)
+
+
+def _check_moments(mean: Array, variance: Array) -> None:
+    if mean.ndim != 1 or variance.shape not in ((), mean.shape, mean.shape * 2):
+        raise InputError(
+            "Give a mean_profit for each program, and a variance for each or their covariance "
+            f"matrix. The shapes are {mean.shape} and {variance.shape}."
+        )
+    if not (np.isfinite(mean).all() and np.isfinite(variance).all()):
+        raise InputError("The moments must be finite. To leave a program out, limit it to 0 MW.")
+    rounding = 1e-9 * np.abs(variance).max()
+    spreads = np.linalg.eigvalsh(variance) if variance.ndim == 2 else variance
+    if spreads.min() < -rounding or np.abs(variance - variance.T).max() > rounding:
+        raise InputError(
+            "A variance must be 0 or more, and a covariance matrix symmetric and positive "
+            "semidefinite. Compute it from samples, as numpy.cov does."
+        )
+
+
+def _solve_independent(
+    gain: Array, curvature: Array, capacity_mw: float, limits_mw: Array
+) -> Array:
+    """Maximise Σ (c · gain − ½ c² · curvature), in closed form."""
     # A program's marginal gain falls from `gain` at zero to `last_gain` at its limit. All in use
     # share one marginal gain, so lower that level until the facility is full, or it reaches 0.
-    last_gain = gain - 2 * risk_aversion * np.asarray(variance) * limits
+    last_gain = gain - curvature * limits_mw
     levels = np.unique(np.maximum([*gain, *last_gain, 0], 0))[::-1, None]
     sloped = last_gain < gain
     filled = np.clip(gain - levels, 0, gain - last_gain) / np.where(sloped, gain - last_gain, 1)
     # A program with no variance jumps at its own level: the path has a corner on each side.
     above = np.where(sloped, filled, gain > levels)
     below = np.where(sloped, filled, (gain >= levels) & (gain > 0))
-    path = np.stack([above, below], axis=1).reshape(-1, len(gain))
-    return last_that_fits(path * limits, capacity_mw)
+    # Programs that tie jump one at a time, the first first, as in Theorem 4.
+    jumped = np.tri(len(gain) + 1, len(gain), -1, dtype=bool)
+    path = np.where(jumped, below[:, None], above[:, None]).reshape(-1, len(gain))
+    return last_that_fits(path * limits_mw, capacity_mw)
+
+
+def _solve_coupled(gain: Array, curvature: Array, capacity_mw: float, limits_mw: Array) -> Array:
+    """Maximise c · gain − ½ cᵀ curvature c, by the active-set method.
+
+    Each program is held at a bound, or free. The free ones share one marginal gain, which is a
+    linear system. (SciPy's SLSQP can stop short when a spike makes one variance huge.)
+    """
+    # Unsold capacity is one more program, with no gain and no risk, so the total is fixed.
+    gain, limits = np.append(gain * (limits_mw > 0), 0), np.append(limits_mw, np.inf)
+    negligible = 1e-9 * max(gain.max(), 1e-3)  # in $/MW
+    curvature = np.pad(curvature, (0, 1))
+    # A trace of risk keeps the system solvable when programs are riskless, or hedge perfectly.
+    curvature += np.diag(1e-12 * curvature.diagonal() + negligible / capacity_mw)
+    profile_mw = np.append(np.zeros(len(limits_mw)), capacity_mw)
+    free = profile_mw > 0
+    for _ in range(100 * len(gain)):  # a few rounds for each program are enough
+        marginal = gain - curvature @ profile_mw
+        system = np.ones((free.sum() + 1,) * 2)
+        system[:-1, :-1], system[-1, -1] = curvature[free][:, free], 0
+        *moves, level = np.linalg.solve(system, np.append(marginal[free], 0))
+        step_mw = np.zeros(len(gain))
+        step_mw[free] = moves if len(moves) > 1 else 0
+        target_mw = profile_mw + step_mw
+        bounded_mw = np.clip(target_mw, 0, limits)
+        if (outside := np.flatnonzero(bounded_mw != target_mw)).size:
+            # Go as far as the first bound, and hold that program there.
+            reach = (bounded_mw - profile_mw)[outside] / step_mw[outside]
+            held = outside[reach.argmin()]
+            profile_mw = np.clip(profile_mw + reach.min() * step_mw, 0, limits)
+            profile_mw[held], free[held] = bounded_mw[held], False
+            continue
+        # Free the held program that gains most by leaving its bound. If none gains, it is solved.
+        profile_mw = target_mw
+        surplus = gain - curvature @ profile_mw - level
+        urge = np.where(profile_mw > 0, -surplus, surplus) * (~free & (limits > 0))
+        if urge.max() <= negligible:
+            break
+        free[urge.argmax()] = True
+    return project(profile_mw[:-1], capacity_mw, limits_mw)
+
+
+def profit_moments(problem: Problem, *, full_covariance: bool) -> tuple[Array, Array]:
+    """The mean and variance of one MW's profit, for `solve_risk_aware`.
+
+    The paper takes the margin as known and deployments as independent. With `full_covariance`
+    the margin moves with them, as it did in the scenarios: that changes the mean too.
+    """
+    profit = profit_per_mw(
+        problem["exposure"],
+        problem["margins"],
+        problem["capacities_mw"],
+        problem["prices"],
+        problem["settlement"],
+        known_margin=not full_covariance,
+    )
+    mean = profit.mean(axis=0)
+    covariance = (profit - mean).T @ (profit - mean) / len(profit)
+    return mean, covariance if full_covariance else np.diag(covariance)
 
 
 class RiskAware(Agent):
-    """Takes the margin and the deployments' moments from the same hour of recent days."""
+    """Takes the margin and the deployments' moments from the same hour of recent days.
 
-    def __init__(self, env: Any, *, risk_aversion: float = 0.0004, days: int = 60) -> None:
+    `full_covariance` drops two of the paper's assumptions: see `profit_moments`.
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        *,
+        risk_aversion: float = 0.0004,
+        days: int = 60,
+        full_covariance: bool = False,
+    ) -> None:
         super().__init__(env)
         check_number("risk_aversion", risk_aversion, zero_allowed=True)
         check_count("days", days)
-        self.risk_aversion, self.days = risk_aversion, days
+        if not isinstance(full_covariance, bool | np.bool_):
+            raise InputError(f"full_covariance must be True or False, not {full_covariance!r}.")
+        self.risk_aversion, self.days, self.full_covariance = risk_aversion, days, full_covariance
 
     def choose(self, hour: Hour) -> Array:
         scenarios = self.past.same_hour(hour.hour_of_day, self.days)
         if len(scenarios) == 0:
             return np.zeros(len(self.task.programs))
         problem = self.problem(hour, scenarios)
-        margin = problem["margins"].mean(axis=0) @ problem["capacities_mw"] / self.capacity_mw
-        profit = hour.prices - margin * problem["exposure"]
-        if self.task.settlement == "must_run":
-            profit -= max(-margin, 0)  # no credit for shedding, and a loss for running
         return solve_risk_aware(
-            profit.mean(axis=0),
-            profit.var(axis=0),
+            *profit_moments(problem, full_covariance=self.full_covariance),
             self.capacity_mw,
             risk_aversion=self.risk_aversion,
             limits_mw=problem["limits_mw"],

@@ -1,0 +1,71 @@
+"""`greedy`: Theorem 4's all-or-nothing rule (Section 6.1, equations 26 and 27).
+
+The paper states it for one machine type. For more, this uses their capacity-weighted margin.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.agents.base import Agent
+from cryptoas_gym.model.arrays import Array, check_count
+from cryptoas_gym.model.costs import affine_pieces
+from cryptoas_gym.model.feasible import cheapest_vertex, upper_bounds
+from cryptoas_gym.observation import Hour
+
+
+def solve_greedy(
+    exposure: ArrayLike,
+    margins: ArrayLike,
+    capacities_mw: ArrayLike,
+    prices: ArrayLike,
+    *,
+    limits_mw: ArrayLike | None = None,
+    settlement: str = "paper",
+) -> Array:
+    """The profile in MW: all to the program with the highest p − r E[ε], if that is positive.
+
+    What a limit leaves over goes to the next best. Rows of `exposure` and `margins` are scenarios,
+    of which only the means count. A NaN price marks a program that is not on offer.
+    """
+    profit = profit_per_mw(exposure, margins, capacities_mw, prices, settlement).mean(axis=0)
+    capacity_mw = float(np.sum(capacities_mw))
+    return cheapest_vertex(-profit, capacity_mw, upper_bounds(capacity_mw, limits_mw, profit.shape))
+
+
+def profit_per_mw(
+    exposure: ArrayLike,
+    margins: ArrayLike,
+    capacities_mw: ArrayLike,
+    prices: ArrayLike,
+    settlement: str,
+    *,
+    known_margin: bool = True,
+) -> Array:
+    """What one MW earns with one machine type, p − r ε, as (scenarios, programs).
+
+    The paper takes r as known, so every scenario gets the mean. Otherwise each keeps its own.
+    """
+    capacities = np.atleast_1d(capacities_mw)
+    margin = np.atleast_2d(margins) @ capacities[:, None] / capacities.sum()
+    if known_margin:
+        margin = margin.mean(axis=0)
+    # With one machine type, the cost has one piece.
+    pieces = affine_pieces(np.atleast_2d(exposure), margin, capacities.sum(), prices, settlement)
+    return -pieces.slopes[:, 0]
+
+
+class Greedy(Agent):
+    """Takes the mean margin and deployments from the same hour of recent days."""
+
+    def __init__(self, env: Any, *, days: int = 60) -> None:
+        super().__init__(env)
+        check_count("days", days)
+        self.days = days
+
+    def choose(self, hour: Hour) -> Array:
+        scenarios = self.past.same_hour(hour.hour_of_day, self.days)
+        if len(scenarios) == 0:
+            return np.zeros(len(self.task.programs))
+        return solve_greedy(**self.problem(hour, scenarios))

@@ -1,0 +1,1 @@
+"""The paper's four experiments (Section 8), and its two illustrations."""

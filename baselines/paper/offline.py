@@ -1,0 +1,157 @@
+"""The `offline` experiment (Section 8.2.3, Figure 6): a profile for each hour of the day."""
+
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.agents.exact import best_fixed_profile
+from baselines.agents.ssgd import solve_ssgd
+from baselines.paper.claims import Claim, ratio
+from baselines.paper.illustrations import draw_regions, draw_ssgd_path
+from baselines.paper.report import Report, default_cases
+from baselines.paper.setting import (
+    IN_SAMPLE,
+    SAMPLES,
+    SEED,
+    Dates,
+    Hours,
+    Progress,
+    Run,
+    counted,
+    profit,
+    windfall,
+)
+from baselines.paper.spread import draw_spread
+from cryptoas_gym.model import exposure
+from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.observation import Outcome
+from cryptoas_gym.plot_style import agent_line, figure
+from cryptoas_gym.task import Task
+
+SEASON = Dates(date(2020, 4, 1), date(2020, 4, 29))  # the four whole weeks of April
+NEEDS = SEASON.with_week_before()
+ITERATIONS = 1000  # the paper gives no J. The exact optimum, beside it, shows what more would add
+LEAST_GAIN = 0.15  # our reading of "almost 20%"
+# Each policy's label, and the agent whose line it borrows.
+POLICIES = {
+    "ssgd": ("SSGD by hour", "ssgd"),
+    "exact": ("exact optimum by hour", "ogd_adaptive"),
+    "fixed": ("best fixed profile", "fixed"),
+    "even": ("50–50", "even"),
+}
+
+CLAIMS = [
+    Claim(
+        "SSGD by hour earns almost 20% more than 50–50",
+        "ssgd_gain",
+        f"the gain is at least {LEAST_GAIN:.0%}",
+        lambda gain: gain >= LEAST_GAIN,
+        "{:+.0%}",
+    ),
+    Claim(
+        "50–50 beats the fixed profile in most hours",
+        "even_wins_share",
+        "50–50 earns more in over half of the day's 24 hours",
+        lambda share: share > 0.5,
+    ),
+]
+
+
+def run_all(runs: list[Run], progress: Progress | None = None) -> Report:
+    rows, curves = [], []
+    for run in counted(runs, progress):
+        hours = Hours(run, NEEDS)
+        fits = {week: fit(hours.task, hours.within(week)) for week in NEEDS.weeks()}
+        for week in SEASON.weeks():
+            for sample in SAMPLES:
+                policies = fits[week if sample == IN_SAMPLE else week.week_before()]
+                case, by_hour = score(hours.task, policies, hours.within(week))
+                labels = {"zone": run.zone, "stand_in": run.stand_in, "week_from": str(week.start)}
+                rows.append(labels | {"sample": sample} | case)
+                curves.append(by_hour.assign(sample=sample))
+    cases = pd.DataFrame(rows)
+    return Report(
+        "offline",
+        f"price_responsive and reg_up; each week from {SEASON.in_words()}.",
+        {"season": str(SEASON), "iterations": ITERATIONS},
+        runs,
+        CLAIMS,
+        cases,
+        {"by_hour": pd.concat(curves[: len(SAMPLES)])},
+        [_note(default_cases(cases, sample), sample) for sample in SAMPLES],
+        draw,
+    )
+
+
+def fit(task: Task, week: Outcome) -> dict[str, Array]:
+    """Each policy's profiles in MW, as (hour of the day, programs)."""
+    by_hour = [week[week.hour_of_day == hour] for hour in range(24)]
+    ssgd = [
+        solve_ssgd(
+            exposure(hours.deployment, task.downward),
+            hours.margins,
+            task.facility.capacities_mw,
+            hours.prices,
+            iterations=ITERATIONS,
+            seed=SEED,
+        )
+        for hours in by_hour
+    ]
+    return {
+        "ssgd": np.array(ssgd),
+        "exact": np.array([best_fixed_profile(task, hours) for hours in by_hour]),
+        "fixed": np.tile(best_fixed_profile(task, week), (24, 1)),
+        "even": np.full((24, 2), task.facility.capacity_mw / 2),
+    }
+
+
+def score(
+    task: Task, policies: dict[str, Array], week: Outcome
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """One case's figures, and each policy's mean profit by hour of the day."""
+    played = {name: profiles_mw[week.hour_of_day] for name, profiles_mw in policies.items()}
+    hourly = pd.DataFrame({name: profit(task, mw, week) for name, mw in played.items()})
+    by_hour = hourly.groupby(week.hour_of_day).mean().rename_axis("hour_of_day")
+    case = {f"{name}_profit_per_hour": float(hourly[name].mean()) for name in policies}
+    case |= {f"{name}_windfall_per_hour": windfall(task, mw, week) for name, mw in played.items()}
+    for name in ("ssgd", "exact"):
+        case[f"{name}_gain"] = ratio(hourly[name].mean(), hourly["even"].mean()) - 1
+    case["even_wins_share"] = float((by_hour["even"] > by_hour["fixed"] + 1e-6).mean())
+    return case, by_hour
+
+
+def _note(cases: pd.DataFrame, sample: str) -> str:
+    means = [
+        f"{label} {cases[f'{name}_profit_per_hour'].mean():,.0f}"
+        for name, (label, _) in POLICIES.items()
+    ]
+    return (
+        f"Profit {sample}, as means of the cases in $/h: {'; '.join(means)}. Of SSGD's, "
+        f"{cases['ssgd_windfall_per_hour'].mean():,.0f} is windfall."
+    )
+
+
+def draw(report: Report, folder: Path) -> None:
+    curves = report.series["by_hour"]
+    with figure(report.runs[0].origin, *report.paths(folder), size=(9, 4.5)) as drawing:
+        drawing.suptitle(f"Mean profit from {SEASON.weeks()[0].in_words()}", x=0.01, ha="left")
+        for axes, sample in zip(drawing.subplots(1, 2, sharey=True), SAMPLES, strict=True):
+            by_hour = curves[curves["sample"] == sample]
+            for name, (label, agent) in POLICIES.items():
+                label += f": {by_hour[name].mean():,.0f} $/h"
+                axes.plot(by_hour[name], label=label, **agent_line(agent))
+            axes.set(title=sample, xlabel="hour of the day (local)", ylabel="profit ($/h)")
+            axes.set_xticks(range(0, 24, 3))
+            axes.label_outer()
+            axes.margins(y=0.05)
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=8)
+    panels = {
+        "ssgd_gain": ("SSGD's gain over 50–50\n(dashed: the paper's)", 0.2),
+        "even_wins_share": ("hours in which 50–50\nbeats the fixed profile", 0.5),
+    }
+    draw_spread(report, folder, "week_from", panels, title="A dot for each zone")
+    draw_regions(folder)
+    draw_ssgd_path(folder)

@@ -1,0 +1,194 @@
+"""The `online` experiment (Section 8.3, Figure 7): OGD's regret over a winter."""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.agents.exact import best_fixed_profile
+from baselines.agents.ogd import OGD, gradient_bound
+from baselines.agents.ogd_adaptive import AdaptiveOGD
+from baselines.evaluation.rollout import evaluate
+from baselines.paper.claims import Claim, ratio
+from baselines.paper.report import Report, default_cases
+from baselines.paper.setting import (
+    IN_SAMPLE,
+    OUT_OF_SAMPLE,
+    SAMPLES,
+    SEED,
+    Dates,
+    Hours,
+    Progress,
+    Run,
+    counted,
+    profit,
+)
+from baselines.paper.spread import draw_spread
+from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.model.feasible import diameter_mw
+from cryptoas_gym.plot_style import agent_line, figure
+
+SEASON = NEEDS = Dates(date(2021, 12, 1), date(2022, 4, 1))
+DAYS = (SEASON.end - SEASON.start).days
+CLAIMED_DAY = 70
+NEAR_ZERO = 0.1  # our reading: regret under this share of what the best profile earned
+# Theorem 5's G needs the whole winter's prices, so its learner counts as in-sample.
+LEARNERS = {IN_SAMPLE: "theorem", OUT_OF_SAMPLE: "ogd"}
+LABELS = {
+    "theorem": "OGD, Theorem 5's G (in-sample)",
+    "ogd": "ogd, G from the last 60 days",
+    "ogd_adaptive": "ogd_adaptive (ours)",
+}
+# Equation 32 compares with one profile. With 24 learners, each has its own best profile too.
+COMPARATORS = {"fixed": "the best fixed profile", "by_hour": "the best profile for each hour"}
+
+CLAIMS = [
+    *(
+        Claim(
+            f"average regret nears zero after about {CLAIMED_DAY} days (against {label})",
+            f"{name}_regret_share",
+            f"regret on day {CLAIMED_DAY} is at most {NEAR_ZERO:.0%} of what {label} earned",
+            lambda share: share <= NEAR_ZERO,
+        )
+        for name, label in COMPARATORS.items()
+    ),
+    Claim(
+        "regret stays inside Theorem 5's bound",
+        "bound_share",
+        "the last day's regret, against the best profile for each hour, is at most the bound",
+        lambda share: share <= 1,
+        "{:.1%}",
+    ),
+]
+
+
+class TheoremOGD(OGD):
+    """OGD as Theorem 5 has it: one G, which bounds every gradient of the period."""
+
+    def __init__(self, env: Any, bound: float) -> None:
+        super().__init__(env)
+        self.bound = bound
+
+    def step_divisor(self, learner: int, gradient: Array) -> float:
+        return self.bound * float(np.sqrt(self.rounds[learner]))
+
+
+def run_all(runs: list[Run], progress: Progress | None = None) -> Report:
+    rows, curves = [], []
+    for run in counted(runs, progress):
+        # Each day has its own best profiles in hindsight, so only the plotted run finds them all.
+        daily = totals(run, range(1, DAYS + 1) if run is runs[0] else [CLAIMED_DAY, DAYS])
+        curves.append(daily)
+        for sample in SAMPLES:
+            labels = {"zone": run.zone, "stand_in": run.stand_in, "sample": sample}
+            rows.append(labels | _case(daily, LEARNERS[sample]))
+    cases = pd.DataFrame(rows)
+    return Report(
+        "online",
+        f"price_responsive and reg_up, from {SEASON.in_words()}. In-sample, G comes from the whole "
+        "period, as in Theorem 5; out-of-sample, from the last 60 days.",
+        {"season": str(SEASON), "claimed_day": CLAIMED_DAY},
+        runs,
+        CLAIMS,
+        cases,
+        {"daily": curves[0]},
+        [_note(default_cases(cases, IN_SAMPLE))],
+        draw,
+    )
+
+
+def totals(run: Run, days: Iterable[int]) -> pd.DataFrame:
+    """Up to the end of each of these days: what each policy earned, regrets and the bound, in $."""
+    hours = Hours(run, SEASON)
+    env, task = hours.env, hours.task
+    bound = gradient_bound(hours.all.margins, hours.all.prices)
+    agents = {"theorem": TheoremOGD(env, bound), "ogd": OGD(env), "ogd_adaptive": AdaptiveOGD(env)}
+    earned = {name: evaluate(agent, env, seed=SEED).hourly for name, agent in agents.items()}
+    diameter = diameter_mw(task.facility.capacity_mw, len(task.programs))
+    rows = []
+    for day in days:
+        past = hours.within(Dates(SEASON.start, SEASON.start + timedelta(days=day)))
+        by_hour = [best_fixed_profile(task, past[past.hour_of_day == h]) for h in range(24)]
+        rounds = np.bincount(past.hour_of_day)
+        row = {
+            "day": day,
+            "hours": len(past),
+            "bound": 1.5 * bound * diameter * np.sqrt(rounds).sum(),  # equation 37, 24 times
+            "fixed_profit": profit(task, best_fixed_profile(task, past), past).sum(),
+            "by_hour_profit": profit(task, np.array(by_hour)[past.hour_of_day], past).sum(),
+        }
+        for name, hourly in earned.items():
+            row[f"{name}_profit"] = hourly["profit"].iloc[: len(past)].sum()
+            row[f"{name}_windfall"] = hourly["windfall"].iloc[: len(past)].sum()
+            for comparator in COMPARATORS:
+                regret = row[f"{comparator}_profit"] - row[f"{name}_profit"]
+                row[f"{name}_{comparator}_regret"] = regret
+        rows.append(row)
+    return pd.DataFrame(rows).set_index("day")
+
+
+def _case(daily: pd.DataFrame, learner: str) -> dict[str, float]:
+    claimed, last = (daily.to_dict("index")[day] for day in (CLAIMED_DAY, DAYS))
+    case = {
+        "profit_per_hour": last[f"{learner}_profit"] / last["hours"],
+        "windfall_per_hour": last[f"{learner}_windfall"] / last["hours"],
+        "bound_share": ratio(last[f"{learner}_by_hour_regret"], last["bound"]),
+    }
+    for name in COMPARATORS:
+        for prefix, day, agent in (
+            ("", claimed, learner),
+            ("last_", last, learner),
+            ("adaptive_", claimed, "ogd_adaptive"),
+        ):
+            regret = day[f"{agent}_{name}_regret"]
+            case[f"{prefix}{name}_regret_per_hour"] = regret / day["hours"]
+            case[f"{prefix}{name}_regret_share"] = ratio(regret, day[f"{name}_profit"])
+    return case
+
+
+def _note(cases: pd.DataFrame) -> str:
+    mean = cases.mean(numeric_only=True)
+    return (
+        f"Average regret against the best fixed profile, in-sample, as means of the cases: "
+        f"{mean['fixed_regret_per_hour']:,.0f} $/h on day {CLAIMED_DAY}, and "
+        f"{mean['last_fixed_regret_per_hour']:,.0f} on day {DAYS}. For ogd_adaptive it is "
+        f"{mean['adaptive_fixed_regret_per_hour']:,.0f} on day {CLAIMED_DAY}. OGD earns "
+        f"{mean['profit_per_hour']:,.0f} $/h, of which {mean['windfall_per_hour']:,.0f} is "
+        "windfall."
+    )
+
+
+def draw(report: Report, folder: Path) -> None:
+    daily = report.series["daily"]
+    with figure(report.runs[0].origin, *report.paths(folder), size=(9, 8)) as drawing:
+        grid = drawing.subplots(3, 2, sharex=True, sharey="row")
+        for (static, average, bounded), (comparator, title) in zip(
+            grid.T, COMPARATORS.items(), strict=True
+        ):
+            for name, label in LABELS.items():
+                style = agent_line("ssgd" if name == "theorem" else name) | {"label": label}
+                regret = daily[f"{name}_{comparator}_regret"]
+                static.plot(regret / 1e6, **style)
+                average.plot(regret / daily["hours"], **style)
+                bounded.plot(regret.where(regret > 0), **style)
+            bounded.plot(daily["bound"], label="Theorem 5's bound", **agent_line("oracle"))
+            static.set(title=f"Against {title}", ylabel="static regret (millions of $)")
+            average.set(ylabel="average regret ($/h)")
+            average.axhline(0, color="#555555", linewidth=1)
+            bounded.set(
+                xlabel=f"days from {SEASON.start}", ylabel="static regret ($)", yscale="log"
+            )
+            bounded.yaxis.set_major_formatter("{x:,.0f}")
+        for axes in grid.flat:
+            axes.axvline(CLAIMED_DAY, color="#999999", linewidth=1, linestyle=":")
+            axes.label_outer()
+        drawing.legend(*grid[2, 0].get_legend_handles_labels(), loc="outside upper left", ncols=4)
+    panels = {
+        f"{name}_regret_share": (f"share of the profit of\n{label}", NEAR_ZERO)
+        for name, label in COMPARATORS.items()
+    }
+    title = f"Regret on day {CLAIMED_DAY} (dashed: our reading of near zero)"
+    draw_spread(report, folder, "zone", panels, title=title)

@@ -1,0 +1,166 @@
+"""The `regulation` experiment (Section 8.2.2, Figure 5): Theorem 3's profile for each hour."""
+
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.agents.regulation import PROGRAMS, expected_regulation_cost, solve_regulation
+from baselines.paper.claims import Claim
+from baselines.paper.report import Report
+from baselines.paper.setting import (
+    IN_SAMPLE,
+    OUT_OF_SAMPLE,
+    SAMPLES,
+    Dates,
+    Hours,
+    Progress,
+    Run,
+    counted,
+)
+from cryptoas_gym.model.regulation import RegulationLaw
+from cryptoas_gym.plot_style import COLOURS, figure
+
+DAYS = Dates(date(2020, 5, 5), date(2020, 5, 8))
+NEEDS = DAYS.with_week_before()
+# We count hours from 1, as ERCOT does: hour 1 ends at 01:00 on the first day.
+MIXTURE_HOURS, NEITHER_HOURS = [17, 19, 20], [47, 48]
+CHOICES = ["neither", *PROGRAMS, "mixture"]
+LEAST_MW = 1.0  # less than this is no commitment
+
+CLAIMS = [
+    Claim(
+        "the profile is mostly reg_up",
+        "reg_up_share",
+        "reg_up alone is chosen in over half of the hours",
+        lambda share: share > 0.5,
+    ),
+    Claim(
+        "hours 17, 19 and 20 mix reg_up and reg_down",
+        "named_mixtures",
+        "all three of these hours are mixtures",
+        lambda hours: hours == len(MIXTURE_HOURS),
+        "{:g}",
+    ),
+    Claim(
+        "hours 47 and 48 take neither",
+        "named_neither",
+        "both of these hours commit nothing",
+        lambda hours: hours == len(NEITHER_HOURS),
+        "{:g}",
+    ),
+]
+
+
+def run_all(runs: list[Run], progress: Progress | None = None) -> Report:
+    frames, rows = [], []
+    for run in counted(runs, progress):
+        hours = Hours(run, NEEDS)
+        for sample in SAMPLES:
+            labels = {"zone": run.zone, "stand_in": None, "sample": sample}
+            hourly = solve_hours(hours, sample)
+            frames.append(hourly.assign(zone=run.zone, sample=sample))
+            rows.append(labels | _case(hourly))
+    cases = pd.DataFrame(rows)
+    means = cases.groupby("sample")["expected_profit_per_hour"].mean()
+    listed = {
+        choice: ", ".join(map(str, frames[0].index[frames[0]["choice"] == choice])) or "none"
+        for choice in ("mixture", "neither")
+    }
+    return Report(
+        "regulation",
+        f"reg_up and reg_down, from {DAYS.in_words()}. Hours count from 1.",
+        {"days": str(DAYS), **vars(RegulationLaw())},
+        runs,
+        CLAIMS,
+        cases,
+        {"hourly": pd.concat(frames)},
+        [
+            f"In the plotted case, the hours with a mixture are: {listed['mixture']}. Those with "
+            f"neither are: {listed['neither']}.",
+            f"Expected profit, as a mean of the cases: {means[IN_SAMPLE]:,.0f} $/h in-sample, and "
+            f"{means[OUT_OF_SAMPLE]:,.0f} $/h out-of-sample.",
+        ],
+        draw,
+    )
+
+
+def solve_hours(hours: Hours, sample: str) -> pd.DataFrame:
+    """Each hour's profile. In-sample its margin is known, as the paper assumes."""
+    scored, before = hours.within(DAYS), hours.within(DAYS.week_before())
+    capacities_mw = hours.task.facility.capacities_mw
+    margins = scored.margins
+    if sample == OUT_OF_SAMPLE:
+        usual = pd.Series(before.real_time_price).groupby(before.hour_of_day).mean()
+        margins = scored.revenues - usual.to_numpy(float)[scored.hour_of_day, None]
+    profiles_mw = np.array(
+        [solve_regulation(r, capacities_mw, p) for r, p in zip(margins, scored.prices, strict=True)]
+    )
+    hourly = pd.DataFrame(index=pd.RangeIndex(1, len(scored) + 1, name="hour"))
+    hourly["time"] = hours.times[-len(scored) :]
+    for i, (name, one_mw) in enumerate(zip(PROGRAMS, np.eye(2), strict=True)):
+        hourly[f"{name}_mw"] = profiles_mw[:, i]
+        first_mw_cost = expected_regulation_cost(one_mw, margins, capacities_mw, scored.prices)
+        hourly[f"{name}_marginal_profit"] = -first_mw_cost
+    hourly["choice"] = np.array(CHOICES)[(profiles_mw >= LEAST_MW) @ [1, 2]]
+    # Either way it is scored at the margin that came.
+    cost = expected_regulation_cost(profiles_mw, scored.margins, capacities_mw, scored.prices)
+    hourly["expected_profit"] = -cost
+    return hourly
+
+
+def _case(hourly: pd.DataFrame) -> dict[str, Any]:
+    choice = hourly["choice"]
+    return {f"{name}_share": float((choice == name).mean()) for name in CHOICES} | {
+        "named_mixtures": int((choice.loc[MIXTURE_HOURS] == "mixture").sum()),
+        "named_neither": int((choice.loc[NEITHER_HOURS] == "neither").sum()),
+        "expected_profit_per_hour": float(hourly["expected_profit"].mean()),
+    }
+
+
+def draw(report: Report, folder: Path) -> None:
+    every = report.series["hourly"]
+    hourly = every[(every["zone"] == report.runs[0].zone) & (every["sample"] == IN_SAMPLE)]
+    with figure(report.runs[0].origin, *report.paths(folder), size=(9, 5.5)) as drawing:
+        top, bottom = drawing.subplots(2, sharex=True)
+        below_mw = np.zeros(len(hourly))
+        for name, colour in zip(PROGRAMS, COLOURS, strict=False):
+            top.bar(hourly.index, hourly[f"{name}_mw"], bottom=below_mw, color=colour, label=name)
+            below_mw = below_mw + hourly[f"{name}_mw"].to_numpy()
+            bottom.plot(hourly[f"{name}_marginal_profit"], ".-", color=colour, label=name)
+        for named, marker, label in (
+            (MIXTURE_HOURS, "v", "mixture"),
+            (NEITHER_HOURS, "x", "neither"),
+        ):
+            top.plot(named, [265] * len(named), f"k{marker}", label=f"the paper: {label}")
+        top.set(
+            title=f"The best profile from {DAYS.in_words()}, in-sample",
+            ylabel="commitment (MW)",
+            ylim=(0, 330),
+        )
+        top.legend(ncols=4, loc="upper left")
+        bottom.axhline(0, color="#555555", linewidth=1)
+        bottom.set(title="Expected profit of the first MW", xlabel="hour", ylabel="profit ($/MW)")
+        bottom.set_xticks([1, *range(12, len(hourly) + 1, 12)])
+        bottom.legend()
+    _draw_zones(report, folder)
+
+
+def _draw_zones(report: Report, folder: Path) -> None:
+    every, zones = report.series["hourly"], [run.zone for run in report.runs]
+    colours = ["#DDDDDD", *COLOURS]
+    with figure(report.origin, *report.paths(folder, "_spread"), size=(9, 5.5)) as drawing:
+        panels = drawing.subplots(2, sharex=True)
+        for axes, sample in zip(panels, SAMPLES, strict=True):
+            for choice, colour in zip(CHOICES, colours, strict=False):
+                chosen = every[(every["sample"] == sample) & (every["choice"] == choice)]
+                rows = [zones.index(zone) for zone in chosen["zone"]]
+                axes.scatter(chosen.index, rows, 40, colour, marker="s", label=choice)
+            axes.set_yticks(range(len(zones)), zones)
+            axes.set(title=f"Each hour's choice, {sample}", ylim=(len(zones) - 0.5, -0.5))
+            axes.grid(False)
+        panels[-1].set(xlabel=f"hour, from {DAYS.start}")
+        panels[-1].set_xticks([1, *range(12, every.index.max() + 1, 12)])
+        drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)

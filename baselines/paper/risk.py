@@ -1,0 +1,191 @@
+"""The `risk` experiment (Section 8.2.1, Figure 4): what risk aversion costs, and what it buys."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.agents.risk_aware import RiskAware, profit_moments, solve_risk_aware
+from baselines.paper.claims import Claim, ratio
+from baselines.paper.report import Report, default_cases
+from baselines.paper.setting import (
+    IN_SAMPLE,
+    SAMPLES,
+    Dates,
+    Hours,
+    Progress,
+    Run,
+    counted,
+    profit,
+    windfall,
+)
+from baselines.paper.spread import draw_spread
+from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.model.facility import Facility, Machine
+from cryptoas_gym.plot_style import COLOURS, figure
+
+SEASON = Dates(date(2022, 6, 1), date(2022, 8, 31))  # the 13 whole weeks of June to August
+NEEDS = SEASON.with_week_before()
+# One type that earns what the paper's two do together.
+FACILITY = Facility([Machine(250, mwh_per_btc=250 / (150 / 130 + 100 / 110))])
+RISK_AVERSION = 0.0004
+FRONTIER = [0.0, *(RISK_AVERSION * 10 ** (np.arange(-9, 10) / 3)).tolist()]
+FORMS = {"paper": False, "full": True}  # `full_covariance`, by the prefix of its columns
+
+CLAIMS = [
+    Claim(
+        "risk aversion lowers the variance of profit",
+        "variance_change",
+        f"the variance of hourly profit is lower at λ = {RISK_AVERSION} than at 0",
+        lambda change: change < -1e-9,
+        "{:+.1%}",
+    ),
+    Claim(
+        "risk aversion lowers the mean profit",
+        "profit_change",
+        f"the mean profit is lower at λ = {RISK_AVERSION} than at 0",
+        lambda change: change < -1e-9,
+        "{:+.1%}",
+    ),
+]
+
+
+def run_all(runs: list[Run], progress: Progress | None = None) -> Report:
+    rows = []
+    for run in counted(runs, progress):
+        hours = Hours(run, NEEDS, FACILITY)
+        labels = {"zone": run.zone, "stand_in": run.stand_in}
+        rows += [
+            labels | _case(hours, week, sample) for week in SEASON.weeks() for sample in SAMPLES
+        ]
+    cases = pd.DataFrame(rows)
+    return Report(
+        "risk",
+        f"One machine type; price_responsive and reg_up; each week from {SEASON.in_words()}.",
+        {"season": str(SEASON), "risk_aversion": RISK_AVERSION},
+        runs,
+        CLAIMS,
+        cases,
+        _first_week(Hours(runs[0], NEEDS, FACILITY)),
+        [_covariance_note(default_cases(cases, sample), sample) for sample in SAMPLES],
+        draw,
+    )
+
+
+def profiles(
+    hours: Hours, week: Dates, sample: str, aversions: Sequence[float], *, full_covariance: bool
+) -> Array:
+    """What `risk_aware` commits, given one week's moments for each hour of the day.
+
+    The result is (risk aversions, hours, programs), in MW.
+    """
+    agent = RiskAware(hours.env)
+    scored = hours.within(week)
+    fitted = scored if sample == IN_SAMPLE else hours.within(week.week_before())
+    scenarios = [fitted[fitted.hour_of_day == hour] for hour in range(24)]
+    profiles_mw = np.zeros((len(aversions), *scored.prices.shape))
+    for t, hour_of_day in enumerate(scored.hour_of_day):
+        problem = agent.problem(scored[t], scenarios[hour_of_day])
+        moments = profit_moments(problem, full_covariance=full_covariance)
+        for i, aversion in enumerate(aversions):
+            profiles_mw[i, t] = solve_risk_aware(
+                *moments, agent.capacity_mw, risk_aversion=aversion
+            )
+    return profiles_mw
+
+
+def _case(hours: Hours, week: Dates, sample: str) -> dict[str, Any]:
+    scored = hours.within(week)
+    neutral, averse = profiles(hours, week, sample, [0, RISK_AVERSION], full_covariance=False)
+    (full,) = profiles(hours, week, sample, [RISK_AVERSION], full_covariance=True)
+    case: dict[str, Any] = {"week_from": str(week.start), "sample": sample}
+    for name, profiles_mw in {"neutral": neutral, "averse": averse, "full": full}.items():
+        dollars = profit(hours.task, profiles_mw, scored)
+        case[f"{name}_profit_per_hour"] = float(dollars.mean())
+        case[f"{name}_variance"] = float(dollars.var())
+        case[f"{name}_windfall_per_hour"] = windfall(hours.task, profiles_mw, scored)
+    base, base_variance = case["neutral_profit_per_hour"], case["neutral_variance"]
+    for prefix, name in (("", "averse"), ("full_", "full")):
+        # Against the size of the base, so that a deeper loss is a fall too.
+        case[f"{prefix}profit_change"] = ratio(case[f"{name}_profit_per_hour"] - base, abs(base))
+        case[f"{prefix}variance_change"] = ratio(case[f"{name}_variance"], base_variance) - 1
+    return case
+
+
+def _first_week(hours: Hours) -> dict[str, pd.DataFrame]:
+    week = SEASON.weeks()[0]
+    scored = hours.within(week)
+    hourly = pd.DataFrame(index=hours.times[hours.times.date >= week.start][: len(scored)])
+    frontier = []
+    for sample in SAMPLES:
+        for form, full in FORMS.items():
+            profiles_mw = profiles(hours, week, sample, FRONTIER, full_covariance=full)
+            for aversion, dollars in zip(
+                FRONTIER, profit(hours.task, profiles_mw, scored), strict=True
+            ):
+                frontier.append([aversion, sample, form, dollars.mean(), dollars.var()])
+                if sample == IN_SAMPLE and aversion in (0, RISK_AVERSION):
+                    hourly[f"{form}_profit_at_{aversion:g}"] = dollars
+    columns = ["risk_aversion", "sample", "form", "profit_per_hour", "variance"]
+    return {
+        "hourly": hourly,
+        "frontier": pd.DataFrame(frontier, columns=columns).set_index("risk_aversion"),
+    }
+
+
+def _covariance_note(cases: pd.DataFrame, sample: str) -> str:
+    def figures(name: str) -> str:
+        mean, deviation = cases[f"{name}_profit_per_hour"], cases[f"{name}_variance"] ** 0.5
+        return f"{mean.mean():,.0f} ± {deviation.mean():,.0f}"
+
+    return (
+        f"Hourly profit ± its standard deviation, {sample}, as means of the cases in $/h: "
+        f"{figures('neutral')} at λ = 0, of which {cases['neutral_windfall_per_hour'].mean():,.0f} "
+        f"is windfall; {figures('averse')} at λ = {RISK_AVERSION}; {figures('full')} with the full "
+        "covariance."
+    )
+
+
+def draw(report: Report, folder: Path) -> None:
+    hourly, frontier = report.series["hourly"], report.series["frontier"]
+    with figure(report.runs[0].origin, *report.paths(folder), size=(9, 7)) as drawing:
+        axes = drawing.subplot_mosaic([["week", "week"], list(SAMPLES)])
+        lines = {
+            "paper_profit_at_0": ("λ = 0", COLOURS[0]),
+            f"paper_profit_at_{RISK_AVERSION}": (f"λ = {RISK_AVERSION}", COLOURS[1]),
+        }
+        for column, (label, colour) in lines.items():
+            label += f": {hourly[column].mean():,.0f} $/h"
+            axes["week"].plot(hourly[column].tz_localize(None), label=label, color=colour)
+        axes["week"].set(
+            title=f"Profit from {SEASON.weeks()[0].in_words()}, in-sample",
+            xlabel="local time",
+            ylabel="profit ($/h)",
+        )
+        axes["week"].legend()
+        for sample in SAMPLES:
+            for form, label, colour in zip(
+                FORMS, ("the paper's form", "full covariance"), COLOURS[2:], strict=False
+            ):
+                curve = frontier[(frontier["sample"] == sample) & (frontier["form"] == form)]
+                x, y = curve["variance"] / 1e6, curve["profit_per_hour"]
+                axes[sample].plot(x, y, ".-", color=colour, label=label)
+                for aversion, marker in ((0, "s"), (RISK_AVERSION, "o")):
+                    key = f"λ = {aversion}" if form == "full" else None
+                    point = x[aversion], y[aversion]
+                    axes[sample].plot(*point, f"k{marker}", fillstyle="none", ms=9, label=key)
+            axes[sample].set(
+                title=f"The frontier, {sample}",
+                xlabel="variance of hourly profit (millions of $²)",
+                ylabel="mean profit ($/h)",
+            )
+        axes[IN_SAMPLE].legend()
+    panels = {
+        "variance_change": ("change in variance", 0.0),
+        "profit_change": ("change in mean profit", 0.0),
+    }
+    title = f"From λ = 0 to {RISK_AVERSION}: a dot for each zone"
+    draw_spread(report, folder, "week_from", panels, title=title)
