@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from cryptoas_gym.data.importing.archives import Opener, reading
-from cryptoas_gym.data.importing.context import Context
+from cryptoas_gym.data.importing.context import Context, Round
 from cryptoas_gym.data.importing.layouts import LAYOUTS
 from cryptoas_gym.data.importing.layouts import table as table_layout
 from cryptoas_gym.data.importing.recognise import sheets_of
@@ -16,8 +16,6 @@ from cryptoas_gym.files import atomic_path
 
 _SUFFIXES = (".csv", ".parquet")
 _WANTED = "A market table has the columns 'time', 'real_time_price' and 'day_ahead_price'."
-# The other layouts are there to tell a download from an unknown file.
-_LAYOUTS = (table_layout.LAYOUT, *LAYOUTS)
 
 
 def read_table(path: str | os.PathLike[str], *, day_first: bool | None = None) -> pd.DataFrame:
@@ -25,10 +23,10 @@ def read_table(path: str | os.PathLike[str], *, day_first: bool | None = None) -
     path = Path(path)
     if (stored := _as_stored(path)) is not None:
         return check_table(stored, str(path))
-    context = Context(day_first=day_first, all_seen=True)
+    context = Context(day_first=day_first, round=Round.HOURS)
     frames = []
     for file in Opener().files([path]):
-        for layout, sheet in sheets_of(file, _LAYOUTS, context, _WANTED):
+        for layout, sheet in sheets_of(file, LAYOUTS, context, _WANTED):
             if layout is not table_layout.LAYOUT:
                 raise InputError(
                     f"{sheet.name} is not a market table: it looks like {layout.title}. {_WANTED} "

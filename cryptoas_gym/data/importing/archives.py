@@ -22,7 +22,7 @@ MAX_TOTAL_BYTES = 64 << 30
 MAX_FILE_BYTES = 2 << 30
 MAX_FILES = 3_000_000
 MAX_ZIP_DEPTH = 5
-MAX_PACKING_RATIO = 200  # for a ZIP that unpacks to more than `_SMALL_BYTES`
+MAX_PACKING_RATIO = 200  # with all its inner ZIPs, once past `_SMALL_BYTES`
 MAX_SHEET_CELLS = 50_000_000
 _SMALL_BYTES = 32 << 20
 
@@ -47,12 +47,14 @@ class Opener:
         self._done = 0.0
         self._unpacked_bytes = 0
         self._unpacked_files = 0
+        self._allowed_bytes = 0  # left for the file on disk that is being read
 
     def files(self, paths: Sequence[Path]) -> Iterator[File]:
         found = {file: str(path) for path in paths for file in _files_at(path)}
         sizes = [Path(file).stat().st_size + 1 for file in found]
         total = sum(sizes)
         for (file, given), size in zip(found.items(), sizes, strict=True):
+            self._allowed_bytes = max(_SMALL_BYTES, MAX_PACKING_RATIO * size)
             with reading(file), Path(file).open("rb") as stream:
                 yield from self._walk(file, given, stream, size / total, 0)
 
@@ -104,7 +106,7 @@ class Opener:
     def _check_size(self, name: str, members: list[zipfile.ZipInfo]) -> None:
         """Stated sizes are enough: `zipfile` never unpacks more than a member states."""
         sizes = [member.file_size for member in members]
-        packed_bytes = sum(member.compress_size for member in members)
+        self._allowed_bytes -= sum(sizes)
         self._unpacked_bytes += sum(sizes)
         self._unpacked_files += len(sizes)
         if max(sizes, default=0) > MAX_FILE_BYTES:
@@ -113,7 +115,7 @@ class Opener:
             limit = f"{MAX_TOTAL_BYTES >> 30} GiB in all"
         elif self._unpacked_files > MAX_FILES:
             limit = f"{MAX_FILES:,} files in all"
-        elif sum(sizes) > max(_SMALL_BYTES, MAX_PACKING_RATIO * packed_bytes):
+        elif self._allowed_bytes < 0:
             limit = f"{MAX_PACKING_RATIO} times its packed size"
         else:
             return

@@ -6,16 +6,18 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from cryptoas_gym.data.importing.context import Round
 from cryptoas_gym.data.importing.header import Names
 from cryptoas_gym.data.importing.numbers import read_number
 from cryptoas_gym.data.importing.readings import HOUR_SECONDS
 from cryptoas_gym.data.importing.sheet import Sheet
 from cryptoas_gym.data.table import TIMEZONE
+from cryptoas_gym.errors import InputError
 
 CENTRAL = ZoneInfo(TIMEZONE)
 _FLAG = ("repeatedhourflag", "dstflag", "repeathourflag", "repeatedhour", "dst")
 _FLAGS = dict.fromkeys(("y", "yes", "true", "t", "1", "10"), True)  # "10" is the key of 1.0
-_FLAGS |= dict.fromkeys(("n", "no", "false", "f", "0", "00", ""), False)
+_FLAGS |= dict.fromkeys(("n", "no", "false", "f", "0", "00", "", "nan"), False)
 # A spreadsheet shows 24:00 as 0:00, 12:00 AM, or midnight of a day about 1900.
 _HOUR = re.compile(
     r"(?:he ?)?(?:(?:1 day,|\S*(?:1899|190[04])\S*|0?1[/.]0?1[/.]00) )?"
@@ -40,7 +42,7 @@ def hour_ending_starts(sheet: Sheet, day_names: Names, hour_names: Names) -> lis
         sheet.context.hour_labels[sheet.layout, day] |= changes[day]
         changes[day] = sheet.context.hour_labels[sheet.layout, day]
     if partial:
-        sheet.context.wait_for_other_files()
+        sheet.context.wait_until(Round.HOURS)
     starts = []
     for index, (day, (hour, again)) in enumerate(zip(days, labels, strict=True)):
         midnight, hours = _local_day(day)
@@ -100,6 +102,8 @@ def _read_hour(cell: str, in_days: bool) -> Label | None:
     if (number := _number(cell)) >= 0:
         hour = number * 24 if in_days else number / 100 if number >= 100 else number
         return (round(hour), False) if hour > 0.5 and abs(hour - round(hour)) < 0.02 else None
+    if re.fullmatch(r"(1899|190[04])-\d\d-\d\d", cell):
+        return 24, False
     if not (parts := _HOUR.fullmatch(" ".join(cell.lower().split()))):
         return None
     ending = int(parts["hour"])
@@ -116,7 +120,7 @@ def central_instants(stamp: datetime) -> list[int]:
     return [] if first > second else sorted({first, second})
 
 
-def skipped_hour(sheet: Sheet, index: int, column: int) -> Exception:
+def skipped_hour(sheet: Sheet, index: int, column: int) -> InputError:
     cause = "is in the hour that Central Time skips in spring. Check the file's time zone."
     return sheet.bad_cell(index, column, cause)
 
@@ -129,6 +133,7 @@ def instants(sheet: Sheet, column: int) -> list[int]:
     in_central = re.search(r"central|chicago|\bcp?t\b", name, re.IGNORECASE)
     count = Counter(stamp for stamp in stamps if not stamp.tzinfo)
     seen: Counter[datetime] = Counter()
+    newest_first = stamps[0].replace(tzinfo=None) > stamps[-1].replace(tzinfo=None)
     starts = []
     for index, stamp in enumerate(stamps):
         if stamp.tzinfo or in_utc:
@@ -145,9 +150,6 @@ def instants(sheet: Sheet, column: int) -> list[int]:
         elif moments := central_instants(stamp):
             # The rows of the repeated hour come in the order of the file.
             later = 2 * seen[stamp] >= count[stamp]
-            newest_first = stamps[0].toordinal() > stamps[-1].toordinal() or (
-                stamps[0].date() == stamps[-1].date() and stamps[0].hour > stamps[-1].hour
-            )
             starts.append(moments[-1] if later != newest_first else moments[0])
             seen[stamp] += 1
         else:

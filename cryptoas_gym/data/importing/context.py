@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
+from enum import IntEnum
 from typing import Any
 
 import pandas as pd
@@ -10,15 +11,23 @@ import pandas as pd
 from cryptoas_gym.data.table import DEFAULT_ZONE
 
 
+class Round(IntEnum):
+    """Dates are settled before hours, as the hours are gathered by date."""
+
+    FIRST = 0
+    DATES = 1
+    HOURS = 2
+
+
 class UnsettledError(Exception):
-    """This sheet is ambiguous alone. Read it again once all the others have been seen."""
+    """This sheet is ambiguous alone. Read it again in the next round, when the others are in."""
 
 
 @dataclass
 class Context:
     zone: str = DEFAULT_ZONE
     day_first: bool | None = None
-    all_seen: bool = False
+    round: Round = Round.FIRST
     # By layout: the date orders that its files proved, and how they label clock-change days.
     day_first_proofs: dict[str, set[bool]] = field(default_factory=lambda: defaultdict(set))
     hour_labels: dict[tuple[str, date], set[tuple[int, bool]]] = field(
@@ -32,6 +41,6 @@ class Context:
     table_attrs: dict[str, dict[Any, Any]] = field(default_factory=dict)
     own_columns: dict[str, pd.DataFrame] = field(default_factory=dict)
 
-    def wait_for_other_files(self) -> None:
-        if not self.all_seen:
+    def wait_until(self, needed: Round) -> None:
+        if self.round < needed:
             raise UnsettledError

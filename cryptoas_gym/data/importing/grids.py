@@ -8,10 +8,12 @@ import codecs
 import csv
 import io
 import json
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
+import pandas as pd
 import pyarrow as pa
 
 from cryptoas_gym.errors import InputError
@@ -20,6 +22,7 @@ _HEADER_ROWS = 50
 _SAMPLE_ROWS = 2000
 _BLOCK_CHARACTERS = 1 << 22
 _MAX_LINE_CHARACTERS = 1 << 20
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 Row = tuple[int, Sequence[Any]]  # its number as an editor shows it, and its cells
 
@@ -67,15 +70,15 @@ class TextGrid(Grid):
 
     def __init__(self, name: str, stream: IO[bytes], start: bytes) -> None:
         super().__init__(name)
+        self._has_bare_returns = False
         self._blocks = self._decode(stream, start)
         self.opening = next(self._blocks, "").lstrip("\ufeff")
 
     def top(self) -> Iterator[Row]:
         """Try each delimiter in turn. The one that gave the header is left in `delimiter`."""
-        text = self.opening[:65536]
-        first_line = text[:2000].partition("\n")[0]
+        first_line = self.opening[:2000].partition("\n")[0]
         for self.delimiter in sorted(",;\t|", key=first_line.count, reverse=True):
-            reader = self._reader(io.StringIO(text, newline=""))
+            reader = self._reader(line[0] for line in _LINE.finditer(self.opening, 0, 65536))
             for row in islice(reader, _HEADER_ROWS):
                 yield reader.line_num, row
 
@@ -110,11 +113,12 @@ class TextGrid(Grid):
     def _rows_with(self, text: str, blocks: Iterator[str]) -> Iterator[Row]:
         number, last, given = 1, (0, ""), 0
         for block in blocks:
-            if "\r" in block and block.count("\r") != block.count("\r\n"):
+            if self._has_bare_returns:
                 block = block.replace("\r\n", "\n").replace("\r", "\n")
-            block = block.upper()
+            upper = block.upper()
+            block = block if len(block) == len(upper) else upper  # "ß" becomes two letters
             start = end = 0
-            while (found := block.find(text, end)) >= 0:
+            while (found := upper.find(text, end)) >= 0:
                 counted, start = start, block.rfind("\n", 0, found) + 1
                 end = block.find("\n", found) + 1 or len(block)
                 given = number = number + block.count("\n", counted, start)
@@ -152,6 +156,8 @@ class TextGrid(Grid):
                             "Give a CSV, XLSX, Parquet or ZIP file."
                         )
                     self.ends_mid_line = not block.endswith(("\n", "\r"))
+                    ends = text.newlines if isinstance(text.newlines, tuple) else [text.newlines]
+                    self._has_bare_returns = "\r" in ends
                     yield block
             except UnicodeError as error:
                 raise InputError(
@@ -197,7 +203,7 @@ class ParquetGrid(Grid):
         import pyarrow.compute as pc
 
         done = 0
-        for batch in self._file.iter_batches(use_threads=False):
+        for batch in self._file.iter_batches(1 << 16 if only else _SAMPLE_ROWS, use_threads=False):
             numbers: Sequence[int] = range(done + 1, done + len(batch) + 1)
             done += len(batch)
             if only is not None:
@@ -209,9 +215,10 @@ class ParquetGrid(Grid):
 
 
 def _cells(column: Any) -> list[Any]:
-    if pa.types.is_timestamp(column.type):  # in UTC and microseconds, they convert far faster
-        column = column.cast(pa.timestamp("us", column.type.tz and "UTC"), safe=False)
-    elif pa.types.is_dictionary(column.type):
+    if pa.types.is_timestamp(column.type) and not column.null_count:  # ten times as fast
+        times = pd.DatetimeIndex(column.to_numpy()).as_unit("us")
+        return list((times.tz_localize("UTC") if column.type.tz else times).to_pydatetime())
+    if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     elif pa.types.is_float32(column.type):  # through text, 35.6 does not become 35.599998
         column = column.cast(pa.string()).cast(pa.float64())

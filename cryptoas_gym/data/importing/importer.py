@@ -66,18 +66,28 @@ def import_data(
         intake.read(file)
     intake.finish()
     attrs = intake.attrs()
-    notes = attrs["notes"]
-    series = intake.ledger.hourly(fill, notes)
-    _require(series, intake, notes)
-    _add_hashprice(series, notes)
-    table = shared_table(series, fill, notes)
+    made: list[str] = []  # how series were made, which may be why one lacks an hour
+    spanned: list[str] = []
+    series = intake.ledger.hourly(fill, made)
+    try:
+        _require(series, intake)
+        _add_hashprice(series, made)
+        table = shared_table(series, fill, spanned)
+    except InputError as error:
+        raise InputError("\n  ".join([str(error), *made])) from None
+    attrs["notes"] += made + spanned
+    if "hashprice" not in table and "btc_price" in table:
+        attrs["notes"].append(
+            "No hashprice or difficulty was given, so the table suits only a facility given in "
+            "mwh_per_btc. The default facility needs one of them."
+        )
     for name, values in merge_own_columns(intake.context.own_columns, table.index).items():
         table[name] = values
     table.attrs = attrs
     return check_table(table, "The imported table")
 
 
-def _require(series: dict[str, pd.Series], intake: Intake, notes: list[str]) -> None:
+def _require(series: dict[str, pd.Series], intake: Intake) -> None:
     """A market table that was whole without some series need not gain them."""
     found = {name: values for name, values in series.items() if len(values)}
     missing = [name for name in ENERGY_COLUMNS if name not in found]
@@ -87,16 +97,17 @@ def _require(series: dict[str, pd.Series], intake: Intake, notes: list[str]) -> 
     if not missing:
         return
     lines = [f"Missing: {_WHERE[name]}" for name in missing]
-    if intake.other_points and missing[0] in ENERGY_COLUMNS:
-        lines.insert(0, intake.zone_not_found())
+    no_zone = intake.other_points and missing[0] in ENERGY_COLUMNS
+    cause = intake.zone_not_found() if no_zone else "The files lack a series that the table needs."
     lines += [f"Found: {name} in {stretches(own.index.to_numpy())}." for name, own in found.items()]
-    lines += [note for note in notes if "lacks some of the four" in note]
-    raise InputError("The files lack a series that the table needs.\n  " + "\n  ".join(lines))
+    raise InputError("\n  ".join([cause, *lines]))
 
 
 def _add_hashprice(series: dict[str, pd.Series], notes: list[str]) -> None:
     difficulty = series.pop("difficulty", None)
-    if difficulty is not None and "btc_price" in series:
+    if difficulty is None:
+        return
+    if "btc_price" in series:
         stated = series.get("hashprice", pd.Series(dtype=float, index=difficulty.index[:0]))
         wanted = difficulty.drop(stated.index, errors="ignore")
         derived = hashprice.from_difficulty(series["btc_price"], wanted)
@@ -114,10 +125,4 @@ def _add_hashprice(series: dict[str, pd.Series], notes: list[str]) -> None:
                 f"\n  difficulty: {stretches(difficulty.index.to_numpy())}"
                 f"\n  btc_price: {stretches(series['btc_price'].index.to_numpy())}"
             )
-    if difficulty is not None:
-        notes.append("Left out: difficulty, which adds no hour of hashprice.")
-    if "hashprice" not in series and "btc_price" in series:
-        notes.append(
-            "No hashprice or difficulty was given, so the table suits only a facility given in "
-            "mwh_per_btc. The default facility needs one of them."
-        )
+    notes.append("Left out: difficulty, which adds no hour of hashprice.")

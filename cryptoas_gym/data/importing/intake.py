@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from cryptoas_gym.data.importing.archives import File
-from cryptoas_gym.data.importing.context import Context, UnsettledError
+from cryptoas_gym.data.importing.context import Context, Round, UnsettledError
 from cryptoas_gym.data.importing.grids import UnknownFileError
 from cryptoas_gym.data.importing.layouts import LAYOUTS
 from cryptoas_gym.data.importing.merge import Ledger
@@ -47,9 +47,11 @@ class Intake:
             self.context.notes["Left out: not a data file."][file.name] = None
 
     def finish(self) -> None:
-        self.context.all_seen = True
-        while self._waiting:
-            self._read_sheet(*self._waiting.pop())
+        """Read the sheets that were ambiguous alone."""
+        for self.context.round in (Round.DATES, Round.HOURS):
+            waiting, self._waiting = self._waiting, []
+            for layout, sheet in waiting:
+                self._read_sheet(layout, sheet)
 
     def _read_sheet(self, layout: Layout, sheet: Sheet) -> None:
         try:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 from cryptoas_gym.data.importing.archives import File, reading
@@ -12,7 +12,7 @@ from cryptoas_gym.data.importing.context import Context
 from cryptoas_gym.data.importing.grids import Grid, Only, Row, TextGrid, UnknownFileError
 from cryptoas_gym.data.importing.header import Header, Names
 from cryptoas_gym.data.importing.readings import Reading
-from cryptoas_gym.data.importing.sheet import Sheet, filled, is_blank
+from cryptoas_gym.data.importing.sheet import CUT_OFF, Sheet, filled, is_blank
 from cryptoas_gym.errors import InputError
 
 # Ten years of one zone's 15-minute prices are 700,000 rows.
@@ -31,9 +31,13 @@ class Layout:
     point: Names = ()  # the column of settlement points, if rows must be picked by zone
     also: Callable[[Header], bool] = lambda header: True
 
+    @property
+    def columns(self) -> tuple[Names, ...]:
+        return (*self.needs, self.point) if self.point else self.needs
+
     def fits(self, header: Header) -> bool:
-        names = (*self.needs, self.point) if self.point else self.needs
-        return all(map(header.has, names)) and not header.has(self.unless) and self.also(header)
+        has_all = all(map(header.has, self.columns))
+        return has_all and not header.has(self.unless) and self.also(header)
 
 
 def sheets_of(
@@ -129,7 +133,7 @@ def _check_widths(sheet: Sheet, ends_mid_line: bool) -> None:
         before = rows[last - 1][1]
         lost_value = is_blank(cells[-1]) and _reach(cells) < _reach(before) == len(cells)
         if lost_value or len(cells) < (len(before) if last else width):
-            raise sheet.error(last, "the file is cut off in this row. Download or save it again.")
+            raise sheet.error(last, CUT_OFF)
     uneven = [index for index, (_, cells) in enumerate(rows) if len(cells) != width]
     for index in uneven:
         cells = rows[index][1]
@@ -162,16 +166,13 @@ def _why_unknown(grid: Grid, layouts: tuple[Layout, ...]) -> str | None:
     rows = [names for _, cells in grid.top() if (names := filled(cells))]
     if not rows:
         return None
-    # The row that comes closest to a known header says what is wrong with it.
-    closeness = {
-        (tuple(names), layout): sum(map(Header(names).has, (*layout.needs, layout.point)))
-        for names in rows
-        for layout in layouts
-    }
-    closest, layout = max(closeness, key=lambda pair: (closeness[pair], len(pair[0])))
-    header = Header(closest)
-    lacks = [names[0] for names in (*layout.needs, layout.point) if names and not header.has(names)]
-    near = len(lacks) == 1 and closeness[closest, layout] > 1
-    hint = f" It looks like {layout.title}, without the {lacks[0]!r} column." if near else ""
-    shown = ", ".join(closest if closeness[closest, layout] else rows[0])[:200]
-    return f"is an unknown kind of file: no known header is in it (found {shown!r}).{hint}"
+    cause = "is an unknown kind of file: no known header is in it"
+    for names, layout in product(rows, layouts):
+        header = Header(names)
+        lacks = [column[0] for column in layout.columns if not header.has(column)]
+        if len(lacks) == 1 and len(layout.columns) > 2 and not header.has(layout.unless):
+            return (
+                f"{cause} (found {', '.join(names)[:200]!r}). It looks like {layout.title}, "
+                f"without the {lacks[0]!r} column."
+            )
+    return f"{cause} (found {', '.join(max(rows[:5], key=len))[:200]!r})."

@@ -4,16 +4,16 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from functools import cached_property
 from typing import Any, cast
 
-from cryptoas_gym.data.importing.context import Context
+from cryptoas_gym.data.importing.context import Context, Round
 from cryptoas_gym.data.importing.dates import consecutive_days, read_stamp, undo_swaps
 from cryptoas_gym.data.importing.grids import Grid, Row
 from cryptoas_gym.data.importing.header import Header, Names, key
 from cryptoas_gym.data.importing.numbers import read_number
 from cryptoas_gym.errors import InputError
 
+CUT_OFF = "the file is cut off in this row. Download or save it again."
 _NUMERIC_DATE = re.compile(r"\s*\d{1,2}([-/.])\d{1,2}[-/.]")
 
 
@@ -28,6 +28,7 @@ class Sheet:
         self.rows: list[Row] = []
         self.labels: list[Sequence[Any]] = []  # rows of words by the header: units, tickers
         self.open_row: int | None = None  # the last row, if no line break follows it
+        self._marks: dict[int, set[str]] = {}
 
     def error(self, index: int, cause: str) -> InputError:
         return InputError(f"{self.name}, row {self.rows[index][0]}: {cause}")
@@ -79,22 +80,31 @@ class Sheet:
                 raise self.bad_cell(index, column, f"is not within ±{limit:,.0f}. Correct it.")
             values.append(value / scales[index] if percent else value)
         if column == len(self.header.names) - 1 and self.rows[-1][0] == self.open_row:
-            self.note(
-                "No line break ends the last row. If it was cut off, its last value is wrong."
-            )
+            self._check_last_number(cells)
         return values
 
-    @cached_property
-    def _decimal_marks(self) -> list[set[str]]:
-        """For each column, the marks in its numbers that can be read in one way alone."""
-        marks = []
-        for column in range(len(self.header.names)):
+    def _check_last_number(self, cells: list[str]) -> None:
+        """With no line break after it, only the other numbers can show that it lost digits."""
+        *others, last = (len(cell.strip().partition(".")[2]) for cell in cells)
+        fixed_decimals = len(others) >= 100 and len(set(others)) == 1
+        if cells[-1].endswith(".") or cells[-1] == "-" or (fixed_decimals and last < others[0]):
+            raise self.error(-1, CUT_OFF)
+        self.note("No line break ends the last row. If it was cut off, its last value is wrong.")
+
+    def _decimal_marks(self, column: int) -> set[str]:
+        """The marks in those of a column's numbers that can be read in one way alone."""
+        if column not in self._marks:
             numbers = map(read_number, {c for c in self.cells(column) if isinstance(c, str)})
-            marks.append({".,"[p is None] for p, c in numbers if (p is None) != (c is None)})
-        return marks
+            self._marks[column] = {
+                ".,"[point is None]
+                for point, comma in numbers
+                if (point is None) != (comma is None)
+            }
+        return self._marks[column]
 
     def _has_decimal_comma(self, index: int, column: int) -> bool:
-        marks = self._decimal_marks[column] or set().union(*self._decimal_marks)
+        columns = range(len(self.header.names))
+        marks = self._decimal_marks(column) or set().union(*map(self._decimal_marks, columns))
         if len(marks) == 1:
             return "," in marks
         has_point = "." in self.rows[index][1][column]
@@ -139,7 +149,7 @@ class Sheet:
         return stamps
 
     def _is_day_first(self, index: int, column: int, from_ercot: bool) -> bool:
-        self.context.wait_for_other_files()
+        self.context.wait_until(Round.DATES)
         proofs = self.context.day_first_proofs[self.layout]
         if len(proofs) == 1:
             return True in proofs

@@ -31,25 +31,27 @@ def shared_table(series: dict[str, pd.Series], fill: bool, notes: list[str]) -> 
     table = pd.DataFrame({name: series[name].reindex(hours) for name in names})
     given = pd.DataFrame({name: np.isin(hours, series[name].index) for name in names}, hours)
     programs = [name for name in names if is_program_price(name)]
-    # Before its first price and after its last, a product is not on offer. That is no gap.
+    products = given[[name for name in programs if name in PRODUCTS]].any(axis="columns")
     for name in programs:
-        off_offer = ~_between_ends(table[name].notna())
-        closed = off_offer | (given[name] & table[name].isna())
-        if (rate := name.removesuffix("_price") + "_deployment") in given:
-            given[rate] |= closed
-    extents = given.drop(columns=programs)
-    if products := [name for name in programs if name in PRODUCTS]:
-        extents[_ANCILLARY] = given[products].any(axis="columns")
-    span = _span(extents, notes)
-    for name in programs:
+        # Before its first price and after its last, a product is not on offer. That is no gap.
         given[name] |= ~_between_ends(table[name].notna())
+        if (rate := name.removesuffix("_price") + "_deployment") in given:
+            given[rate] |= given[name] & table[name].isna()
+    extents = given.drop(columns=programs)
+    if products.any():
+        extents[_ANCILLARY] = products
+    span = _span(extents, notes)
+    for name in extents.columns:
+        held = hours[products] if name == _ANCILLARY else series[name].index.to_numpy()
+        if len(unused := np.setdiff1d(held, span)):
+            notes.append(f"Left out: {name} in {stretches(unused)}, which another series lacks.")
     gaps = {name: runs(hours[~given[name]]) for name in names}
     gaps = {
         name: inside
         for name, own in gaps.items()
         if (inside := [gap for gap in own if gap[-1] >= span[0] and gap[0] <= span[-1]])
     }
-    _refuse_gaps(gaps, span, fill, notes)
+    _refuse_gaps(gaps, span, fill)
     for name, own in gaps.items():
         table[name] = _filled(table[name], own, span, notes)
     table = table.loc[span]
@@ -76,12 +78,8 @@ def _span(extents: pd.DataFrame, notes: list[str]) -> np.ndarray:
         spans = (f"{name}: {stretches(hours[extents[name]])}" for name in extents.columns)
         raise InputError(
             "The series have no hour in common. Add files so that they overlap. A daily Bitcoin "
-            f"figure serves the 24 hours after its UTC day.{_lines([*spans, *_partial(notes)])}"
+            f"figure serves the 24 hours after its UTC day.{_lines(spans)}"
         )
-    outside = (hours < span[0]) | (hours > span[-1])
-    for name in extents.columns:
-        if len(unused := hours[outside & extents[name]]):
-            notes.append(f"Left out: {name} in {stretches(unused)}, which another series lacks.")
     for side, step, edge in (("start", -1, span[0]), ("end", 1, span[-1])):
         beyond = extents.reindex([edge + step * HOUR_SECONDS], fill_value=False).iloc[0]
         if beyond.any() and not beyond.all():
@@ -90,9 +88,7 @@ def _span(extents: pd.DataFrame, notes: list[str]) -> np.ndarray:
     return span
 
 
-def _refuse_gaps(
-    gaps: dict[str, list[np.ndarray]], span: np.ndarray, fill: bool, notes: list[str]
-) -> None:
+def _refuse_gaps(gaps: dict[str, list[np.ndarray]], span: np.ndarray, fill: bool) -> None:
     too_long = any(len(gap) > MAX_FILL_HOURS for own in gaps.values() for gap in own)
     lines = []
     for name, own in gaps.items():
@@ -106,8 +102,7 @@ def _refuse_gaps(
             else ", or pass --fill (in Python, fill=True) to fill them from earlier values"
         )
         raise InputError(
-            f"The data has gaps. Add the files that hold these hours{fix}."
-            + _lines([*lines, *_partial(notes)])
+            f"The data has gaps. Add the files that hold these hours{fix}." + _lines(lines)
         )
 
 
@@ -134,11 +129,6 @@ def _filled(
         hours = stretches(np.intersect1d(np.concatenate(own), span), most=None)
         notes.append(f"{values.name}: filled {hours} from {way}.")
     return values
-
-
-def _partial(notes: list[str]) -> list[str]:
-    """An hour that looks present in the file may be missing for want of one interval."""
-    return [note for note in notes if "lacks some of the four" in note]
 
 
 def _lines(lines: Iterable[str]) -> str:

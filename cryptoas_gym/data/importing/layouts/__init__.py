@@ -2,4 +2,4 @@
 
 from cryptoas_gym.data.importing.layouts import bitcoin, ercot, gridstatus, mirror, table
 
-LAYOUTS = (*ercot.LAYOUTS, *gridstatus.LAYOUTS, *mirror.LAYOUTS, table.LAYOUT, *bitcoin.LAYOUTS)
+LAYOUTS = (table.LAYOUT, *ercot.LAYOUTS, *gridstatus.LAYOUTS, *mirror.LAYOUTS, *bitcoin.LAYOUTS)

@@ -73,6 +73,6 @@ LAYOUTS = (
         # The frame of ERCOT's ancillary plan has the short names, and holds MW.
         (_START, ("regulationup", "regulationdown", "responsivereserves", "nonspinningreserves")),
         lambda sheet: prices.product_columns(sheet, _hours(sheet)),
-        unless=("region", "zone", "realtimeprice"),  # another grid's, or a market table
+        unless=("region", "zone"),  # another grid's
     ),
 )

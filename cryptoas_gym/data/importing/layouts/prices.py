@@ -85,5 +85,5 @@ def one_price_each(
             "real_time_price is the mean of the two unlabelled rows that the zone has for an "
             "interval (its time- and energy-weighted prices)."
         )
-        mean, spread = sum(values) / len(values), max(values) - min(values)
+        mean, spread = sum(values) / len(values), (max(values) - min(values)) / 2
         yield Reading(*own[0][:3], mean, own[0].row, Rank.PAIR_MEAN, spread)

@@ -98,7 +98,8 @@ def _own(sheet: Sheet, column: int) -> pd.Series:
     if None not in cells and all(re.fullmatch(r"0|-?[1-9]\d{0,17}", text) for text in texts):
         return pd.Series(list(map(int, sheet.cells(column))))
     # "007" and a twenty-digit serial number are names, not amounts.
-    if all(re.fullmatch(r"(?!0\d|\d{16,}$)[-$]*\d[\d.,]*(e[+-]?\d+)?", text) for text in texts):
+    marks = "." if sheet.delimiter == "," else ".,"
+    if all(re.fullmatch(rf"(?!0\d|\d{{16,}}$)-?\d[\d{marks}]*(e[+-]?\d+)?", t) for t in texts):
         try:
             return pd.Series(sheet.numbers(column))
         except InputError:  # such as version numbers
