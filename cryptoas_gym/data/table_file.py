@@ -46,7 +46,10 @@ def _as_stored(path: Path) -> pd.DataFrame | None:
     with reading(str(path)), path.open("rb") as stream:
         if stream.read(4) != b"PAR1":
             return None
-        table = pd.read_parquet(stream)
+        try:
+            table = pd.read_parquet(stream)
+        except KeyError:  # pandas's own metadata is damaged; the columns may be whole
+            return None
     table = table.set_index("time") if "time" in table.columns else table
     has_zone = isinstance(table.index.dtype, pd.DatetimeTZDtype)
     named_right = all(table_layout.table_name(str(name).strip()) == name for name in table.columns)

@@ -1,6 +1,7 @@
 """Open files, folders, ZIPs and workbooks by their content, in memory and within limits."""
 
 import io
+import json
 import os
 import re
 import zipfile
@@ -28,9 +29,19 @@ _SMALL_BYTES = 32 << 20
 
 _SYSTEM_FILE = re.compile(r"(^|/)(\.[^/.]|~\$|__MACOSX/|thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _OTHER_ARCHIVES = (b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh9", b"\xfd7zXZ")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, CalamineError, pa.ArrowException)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    CalamineError,
+    pa.ArrowException,
+    UnicodeDecodeError,
+    json.JSONDecodeError,
+)
 
 
 class File(NamedTuple):
@@ -104,7 +115,9 @@ class Opener:
                 yield from self._walk(inner, given, stream, share / len(members), depth)
 
     def _check_size(self, name: str, members: list[zipfile.ZipInfo]) -> None:
-        """Stated sizes are enough: `zipfile` never unpacks more than a member states."""
+        """Stated sizes are enough: by these methods, `zipfile` unpacks no more than is stated."""
+        if any(member.compress_type not in _BOUNDED_METHODS for member in members):
+            raise InputError(f"{name} is packed by an unusual method. Unpack it first.")
         sizes = [member.file_size for member in members]
         self._allowed_bytes -= sum(sizes)
         self._unpacked_bytes += sum(sizes)
@@ -148,7 +161,7 @@ def reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} needs a password. Save a copy without one.") from error
     except PermissionError as error:
         raise InputError(f"{name} cannot be read. Check its permissions.") from error
-    except NotImplementedError as error:  # a way of packing that `zipfile` lacks
+    except NotImplementedError as error:  # a feature of ZIP or Parquet that the library lacks
         raise InputError(f"{name} cannot be read ({error}). Unpack it first.") from error
     except _DAMAGE as error:
         raise InputError(

@@ -13,10 +13,18 @@ from cryptoas_gym.data.importing.intake import Intake
 from cryptoas_gym.data.importing.merge import merge_own_columns
 from cryptoas_gym.data.importing.span import is_program_price, shared_table
 from cryptoas_gym.data.importing.wording import stretches
-from cryptoas_gym.data.table import BITCOIN_COLUMNS, DEFAULT_ZONE, ENERGY_COLUMNS, check_table
+from cryptoas_gym.data.table import (
+    BITCOIN_COLUMNS,
+    DEFAULT_ZONE,
+    ENERGY_COLUMNS,
+    check_table,
+    hours_of,
+    unix_seconds,
+)
 from cryptoas_gym.errors import InputError
 
 AnyPath = str | os.PathLike[str]
+_DERIVED = "hashprice is computed from the Bitcoin price and difficulty, without fees"
 _WHERE = {
     "real_time_price": (
         "real_time_price. ERCOT's report NP6-785-ER, Historical RTM Load Zone and Hub Prices, "
@@ -71,16 +79,12 @@ def import_data(
     series = intake.ledger.hourly(fill, made)
     try:
         _require(series, intake)
-        _add_hashprice(series, made)
+        _complete_hashprice(series, made)
         table = shared_table(series, fill, spanned)
     except InputError as error:
         raise InputError("\n  ".join([str(error), *made])) from None
     attrs["notes"] += made + spanned
-    if "hashprice" not in table and "btc_price" in table:
-        attrs["notes"].append(
-            "No hashprice or difficulty was given, so the table suits only a facility given in "
-            "mwh_per_btc. The default facility needs one of them."
-        )
+    table = _derive_hashprice(table, attrs["notes"])
     for name, values in merge_own_columns(intake.context.own_columns, table.index).items():
         table[name] = values
     table.attrs = attrs
@@ -93,6 +97,7 @@ def _require(series: dict[str, pd.Series], intake: Intake) -> None:
     missing = [name for name in ENERGY_COLUMNS if name not in found]
     if not intake.has_whole_table:
         missing += [] if any(map(is_program_price, found)) else ["ancillary"]
+    if not intake.has_whole_table or "difficulty" in found:
         missing += [] if found.keys() & set(BITCOIN_COLUMNS) else ["bitcoin"]
     if not missing:
         return
@@ -103,26 +108,30 @@ def _require(series: dict[str, pd.Series], intake: Intake) -> None:
     raise InputError("\n  ".join([cause, *lines]))
 
 
-def _add_hashprice(series: dict[str, pd.Series], notes: list[str]) -> None:
-    difficulty = series.pop("difficulty", None)
-    if difficulty is None:
+def _complete_hashprice(series: dict[str, pd.Series], notes: list[str]) -> None:
+    """Where a hashprice is given, difficulty serves only the hours that lack one."""
+    if "hashprice" not in series or "difficulty" not in series:
         return
-    if "btc_price" in series:
-        stated = series.get("hashprice", pd.Series(dtype=float, index=difficulty.index[:0]))
-        wanted = difficulty.drop(stated.index, errors="ignore")
-        derived = hashprice.from_difficulty(series["btc_price"], wanted)
-        if len(derived):
-            series["hashprice"] = pd.concat([stated, derived]).sort_index()
-            notes.append(
-                "hashprice is computed from the Bitcoin price and difficulty, without fees, in "
-                f"{stretches(derived.index.to_numpy())}."
-            )
-            return
-        if not len(stated):
-            raise InputError(
-                "The difficulty and the Bitcoin price have no day in common, so they give no "
-                "hashprice. Add files so that they overlap, or leave the difficulty out."
-                f"\n  difficulty: {stretches(difficulty.index.to_numpy())}"
-                f"\n  btc_price: {stretches(series['btc_price'].index.to_numpy())}"
-            )
-    notes.append("Left out: difficulty, which adds no hour of hashprice.")
+    stated = series["hashprice"]
+    difficulty = series.pop("difficulty").drop(stated.index, errors="ignore")
+    derived = hashprice.from_difficulty(series.get("btc_price", stated[:0]), difficulty)
+    if len(derived):
+        series["hashprice"] = pd.concat([stated, derived]).sort_index()
+        notes.append(f"{_DERIVED}, in {stretches(derived.index.to_numpy())}.")
+    else:
+        notes.append("Left out: difficulty, which adds no hour of hashprice.")
+
+
+def _derive_hashprice(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """This comes after filling, so that a day without a difficulty still has its own price."""
+    if "difficulty" in table:
+        by_second = table.set_axis(unix_seconds(hours_of(table)))
+        derived = hashprice.from_difficulty(by_second["btc_price"], by_second["difficulty"])
+        notes.append(f"{_DERIVED}.")
+        return table.assign(difficulty=derived.array).rename(columns={"difficulty": "hashprice"})
+    if "hashprice" not in table and "btc_price" in table:
+        notes.append(
+            "No hashprice or difficulty was given, so the table suits only a facility given in "
+            "mwh_per_btc. The default facility needs one of them."
+        )
+    return table

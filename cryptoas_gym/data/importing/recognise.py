@@ -175,4 +175,5 @@ def _why_unknown(grid: Grid, layouts: tuple[Layout, ...]) -> str | None:
                 f"{cause} (found {', '.join(names)[:200]!r}). It looks like {layout.title}, "
                 f"without the {lacks[0]!r} column."
             )
-    return f"{cause} (found {', '.join(max(rows[:5], key=len))[:200]!r})."
+    widest: list[str] = max(rows[:5], key=len)
+    return f"{cause} (found {', '.join(widest)[:200]!r})."

@@ -55,6 +55,7 @@ BAD_FILES = {
     "day-ahead prices, without the 'settlementpointprice'": REPORT.replace(b"Price", b"X"),
     "holds binary data": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR",
     "not as a ZIP": b"\x1f\x8b\x08\0",
+    "unusual method": d.zipped({"a.csv": HEADER + ROW}, zipfile.ZIP_BZIP2),
     "is an empty ZIP": d.zipped({}),
     "is cut off or damaged .File": d.zipped({"a.csv": HEADER + ROW})[:-30],
     "is cut off or damaged .Parquet": PARQUET[:-30],

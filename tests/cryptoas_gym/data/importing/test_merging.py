@@ -150,6 +150,23 @@ def test_a_missing_bitcoin_day_takes_the_day_before(tmp_path):
     assert set(filled["btc_price"][:43]) == {table["btc_price"].iloc[0]}
 
 
+def test_a_day_without_a_difficulty_keeps_its_own_price(tmp_path):
+    table = d.market(days=3)
+    table["hashprice"] = table["btc_price"] / 300  # a steady difficulty
+    rows = list(d.difficulty(table))
+    paths = [d.save(tmp_path / "a.csv", rows[:2] + rows[3:])]
+    with pytest.raises(InputError, match="difficulty is missing for 24 hours"):
+        d.import_with_rest(paths, table, d.difficulty)
+    d.assert_same(d.import_with_rest(paths, table, d.difficulty, fill=True), table)
+
+
+def test_difficulty_extends_a_hashprice(tmp_path):
+    table = d.market(days=3)
+    stated = d.save(tmp_path / "a.csv", d.hashprice(table[:24]))
+    paths = [stated, d.save(tmp_path / "b.csv", d.difficulty(table))]
+    d.assert_same(d.import_with_rest(paths, table, d.difficulty), table)
+
+
 def test_a_bitcoin_price_alone_is_enough_and_the_import_says_for_what(tmp_path):
     table = d.market()
     paths = [*d.full_set(tmp_path, table)[:3], d.save(tmp_path / "y.csv", d.yahoo(table))]
@@ -157,7 +174,7 @@ def test_a_bitcoin_price_alone_is_enough_and_the_import_says_for_what(tmp_path):
     d.assert_same(imported, table.drop(columns="hashprice"))
     assert "mwh_per_btc" in notes(imported)
     other_year = d.save(tmp_path / "d.csv", d.difficulty(d.market("2021-01-20")))
-    with pytest.raises(InputError, match="difficulty and the Bitcoin price have no day in common"):
+    with pytest.raises(InputError, match=r"(?s)no hour in common.*difficulty: 72 hours"):
         import_data([*paths, other_year])
 
 
