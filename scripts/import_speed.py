@@ -155,8 +155,8 @@ def write_year(folder: Path, layout: str, year: int, nodes: int) -> None:
     pd.DataFrame({"Close": 30_000.0, "hashprice": 80.0}, days).to_csv(folder / "bitcoin.csv")
 
 
-def measure(folders: list[Path], out: Path) -> tuple[float, float]:
-    """Seconds, and peak memory in MB."""
+def measure(folders: list[Path], out: Path) -> tuple[float, float, float]:
+    """Seconds, processor seconds (steadier on a busy machine), and peak memory in MB."""
     command = [sys.executable, "-c", "from baselines.cli.main import main; main()"]
     command += ["data", "import", *map(str, folders), "--out", str(out), "--force"]
     started = time.perf_counter()
@@ -165,7 +165,8 @@ def measure(folders: list[Path], out: Path) -> tuple[float, float]:
     if status:
         sys.exit("The import failed.")
     unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - started, usage.ru_maxrss * unit_bytes / 1e6
+    seconds = time.perf_counter() - started
+    return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit_bytes / 1e6
 
 
 def main() -> None:
@@ -174,7 +175,7 @@ def main() -> None:
     parser.add_argument("--layouts", nargs="+", choices=WRITERS, default=list(WRITERS))
     parser.add_argument("--nodes", type=int, default=0, help="resource nodes in each report")
     options = parser.parse_args()
-    print("layout   years    hours  seconds  peak MB", flush=True)
+    print("layout   years    hours  seconds    CPU s  peak MB", flush=True)
     for layout in options.layouts:
         with tempfile.TemporaryDirectory() as scratch:
             folders = [Path(scratch, str(FIRST_YEAR + n)) for n in range(max(options.years))]
@@ -183,10 +184,11 @@ def main() -> None:
                 pool.starmap(write_year, [(f, layout, int(f.name), options.nodes) for f in folders])
             for years in options.years:
                 out = Path(scratch, "table.parquet")
-                seconds, megabytes = measure(folders[:years], out)
+                seconds, cpu, megabytes = measure(folders[:years], out)
                 hours = len(pd.read_parquet(out))
                 print(
-                    f"{layout:8} {years:5} {hours:8,} {seconds:8.1f} {megabytes:8.0f}", flush=True
+                    f"{layout:8} {years:5} {hours:8,} {seconds:8.1f} {cpu:8.1f} {megabytes:8.0f}",
+                    flush=True,
                 )
 
 
