@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.base import Agent
+from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count
 from cryptoas_gym.model.costs import affine_pieces
 from cryptoas_gym.model.feasible import cheapest_vertex, upper_bounds
@@ -47,8 +48,13 @@ def profit_per_mw(
 
     The paper takes r as known, so every scenario gets the mean. Otherwise each keeps its own.
     """
-    capacities = np.atleast_1d(capacities_mw)
-    margin = np.atleast_2d(margins) @ capacities[:, None] / capacities.sum()
+    capacities, by_type = np.atleast_1d(capacities_mw), np.atleast_2d(margins)
+    if by_type.shape[1:] != capacities.shape or not np.isfinite(by_type).all():
+        raise InputError(
+            f"margins must hold a finite number for each of the {capacities.size} machine types, "
+            f"and may have a row for each scenario. Its shape is {np.shape(margins)}."
+        )
+    margin = by_type @ capacities[:, None] / capacities.sum()
     if known_margin:
         margin = margin.mean(axis=0)
     # With one machine type, the cost has one piece.

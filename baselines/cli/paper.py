@@ -11,9 +11,7 @@ from baselines.cli import console
 def paper(
     experiment: Annotated[
         str | None,
-        typer.Argument(
-            metavar="[risk|regulation|offline|online]", help="Leave it out to run all four."
-        ),
+        typer.Argument(help="risk, regulation, offline or online. Leave it out to run all four."),
     ] = None,
     data: Annotated[
         str,

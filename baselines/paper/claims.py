@@ -19,7 +19,8 @@ class Claim:
     """What the paper says, and the rule by which one case passes."""
 
     paper: str
-    column: str  # of the experiment's cases: our figure
+    column: str  # of the experiment's cases
+    figure: str  # what that column holds
     rule: str
     passes: Callable[[pd.Series], pd.Series]
     number_format: str = "{:.0%}"
@@ -57,7 +58,8 @@ class Finding:
         return f"{self.shown(self.median)} ({self.shown(self.least)} to {self.shown(self.most)})"
 
     def as_json(self) -> dict[str, Any]:
-        claim = {"claim": self.claim.paper, "column": self.claim.column, "rule": self.claim.rule}
+        claim = {key: getattr(self.claim, key) for key in ("column", "figure", "rule")}
+        claim["claim"] = self.claim.paper
         return asdict(self) | claim | {"verdict": self.verdict}
 
 

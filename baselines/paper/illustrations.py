@@ -15,7 +15,7 @@ from cryptoas_gym.plot_style import COLOURS, agent_line, figure
 
 CAPACITIES_MW, CAPACITY_MW = PAPER_FACILITY.capacities_mw, PAPER_FACILITY.capacity_mw
 MARGINS = np.array([20.0, 120.0])
-PRICES = np.array([30.0, 27.0])
+PRICES = np.array([32.0, 24.0])
 _ORIGIN = "simulated example: r = ({:g}, {:g}) $/MWh, p = ({:g}, {:g}) $/MW".format(
     *MARGINS, *PRICES
 )
@@ -24,7 +24,7 @@ _ORIGIN = "simulated example: r = ({:g}, {:g}) $/MWh, p = ({:g}, {:g}) $/MW".for
 def draw_regions(folder: Path) -> None:
     """Lemma 1: for one deployment, the cost is affine wherever the critical type is the same."""
     deployment = np.array([0.9, 0.7])
-    profiles_mw, mesh = _feasible_mesh()
+    profiles_mw, mesh = _feasible_mesh(250)
     paths = [folder / f"cost_regions.{kind}" for kind in ("png", "pdf")]
     with figure(_ORIGIN, *paths, size=(9, 4.4)) as drawing:
         plane, line = drawing.subplots(1, 2)
@@ -48,10 +48,12 @@ def draw_regions(folder: Path) -> None:
 
 def draw_ssgd_path(folder: Path) -> None:
     """Algorithm 1's iterates over the contours of the expected cost."""
-    deployments = np.random.default_rng(0).beta(0.8, 0.3, size=(500, 2)) * [1, 0.95]
+    # In each scenario one program deploys deeply and the other lightly, so a mixture is best.
+    depths = np.random.default_rng(0).uniform([0.8, 0.2], [1, 0.5], size=(250, 2))
+    deployments = np.vstack([depths, depths[:, ::-1]])
     margins = np.tile(MARGINS, (len(deployments), 1))
     problem = deployments, margins, CAPACITIES_MW, PRICES
-    profiles_mw, mesh = _feasible_mesh()
+    profiles_mw, mesh = _feasible_mesh(50)
     path_mw = solve_ssgd(*problem, iterations=500, return_path=True)
     paths = [folder / f"ssgd_path.{kind}" for kind in ("png", "pdf")]
     with figure(_ORIGIN, *paths, size=(5.6, 5.4)) as drawing:
@@ -65,9 +67,9 @@ def draw_ssgd_path(folder: Path) -> None:
         axes.legend()
 
 
-def _feasible_mesh() -> tuple[Array, Triangulation]:
-    steps = np.indices((51, 51)).reshape(2, -1).T
-    profiles_mw = steps[steps.sum(axis=1) <= 50] * CAPACITY_MW / 50
+def _feasible_mesh(cells: int) -> tuple[Array, Triangulation]:
+    steps = np.indices((cells + 1, cells + 1)).reshape(2, -1).T
+    profiles_mw = steps[steps.sum(axis=1) <= cells] * CAPACITY_MW / cells
     return profiles_mw, Triangulation(profiles_mw[:, 0], profiles_mw[:, 1])
 
 

@@ -47,6 +47,7 @@ CLAIMS = [
     Claim(
         "SSGD by hour earns almost 20% more than 50–50",
         "ssgd_gain",
+        "the gain",
         f"the gain is at least {LEAST_GAIN:.0%}",
         lambda gain: gain >= LEAST_GAIN,
         "{:+.0%}",
@@ -54,6 +55,7 @@ CLAIMS = [
     Claim(
         "50–50 beats the fixed profile in most hours",
         "even_wins_share",
+        "the share of hours in which it does",
         "50–50 earns more in over half of the day's 24 hours",
         lambda share: share > 0.5,
     ),
@@ -142,12 +144,13 @@ def draw(report: Report, folder: Path) -> None:
             by_hour = curves[curves["sample"] == sample]
             for name, (label, agent) in POLICIES.items():
                 label += f": {by_hour[name].mean():,.0f} $/h"
-                axes.plot(by_hour[name], label=label, **agent_line(agent))
+                # The optimum lies on SSGD's line, and would hide it.
+                dots = {"linestyle": "none", "marker": "."} if name == "exact" else {}
+                axes.plot(by_hour[name], label=label, **agent_line(agent) | dots)
             axes.set(title=sample, xlabel="hour of the day (local)", ylabel="profit ($/h)")
             axes.set_xticks(range(0, 24, 3))
             axes.label_outer()
-            axes.margins(y=0.05)
-            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=8)
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=7.5)
     panels = {
         "ssgd_gain": ("SSGD's gain over 50–50\n(dashed: the paper's)", 0.2),
         "even_wins_share": ("hours in which 50–50\nbeats the fixed profile", 0.5),

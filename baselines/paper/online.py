@@ -34,7 +34,9 @@ from cryptoas_gym.plot_style import agent_line, figure
 SEASON = NEEDS = Dates(date(2021, 12, 1), date(2022, 4, 1))
 DAYS = (SEASON.end - SEASON.start).days
 CLAIMED_DAY = 70
-NEAR_ZERO = 0.1  # our reading: regret under this share of what the best profile earned
+# Our reading of "near zero": this share of what the best profile for each hour earned. The best
+# fixed profile is no yardstick, since it may commit nothing and earn nothing.
+NEAR_ZERO = 0.1
 # Theorem 5's G needs the whole winter's prices, so its learner counts as in-sample.
 LEARNERS = {IN_SAMPLE: "theorem", OUT_OF_SAMPLE: "ogd"}
 LABELS = {
@@ -45,19 +47,34 @@ LABELS = {
 # Equation 32 compares with one profile. With 24 learners, each has its own best profile too.
 COMPARATORS = {"fixed": "the best fixed profile", "by_hour": "the best profile for each hour"}
 
+
+def _near_zero(paper: str, column: str, day: int, comparator: str) -> Claim:
+    meaning = f"regret against {COMPARATORS[comparator]} on day {day}, as a share of the yardstick"
+    rule = (
+        f"regret is at most {NEAR_ZERO:.0%} of the yardstick, which is what the best profile for "
+        "each hour earned"
+    )
+    return Claim(paper, column, meaning, rule, lambda share: share <= NEAR_ZERO, "{:.1%}")
+
+
 CLAIMS = [
-    *(
-        Claim(
-            f"average regret nears zero after about {CLAIMED_DAY} days (against {label})",
-            f"{name}_regret_share",
-            f"regret on day {CLAIMED_DAY} is at most {NEAR_ZERO:.0%} of what {label} earned",
-            lambda share: share <= NEAR_ZERO,
-        )
-        for name, label in COMPARATORS.items()
+    _near_zero(
+        f"average regret nears zero after about {CLAIMED_DAY} days",
+        "fixed_regret_share",
+        CLAIMED_DAY,
+        "fixed",
+    ),
+    _near_zero("regret then levels off", "last_fixed_regret_share", DAYS, "fixed"),
+    _near_zero(
+        "by then OGD tracks the best solution in hindsight",
+        "by_hour_regret_share",
+        CLAIMED_DAY,
+        "by_hour",
     ),
     Claim(
         "regret stays inside Theorem 5's bound",
         "bound_share",
+        "regret as a share of the bound",
         "the last day's regret, against the best profile for each hour, is at most the bound",
         lambda share: share <= 1,
         "{:.1%}",
@@ -95,7 +112,7 @@ def run_all(runs: list[Run], progress: Progress | None = None) -> Report:
         CLAIMS,
         cases,
         {"daily": curves[0]},
-        [_note(default_cases(cases, IN_SAMPLE))],
+        _notes(default_cases(cases, IN_SAMPLE)),
         draw,
     )
 
@@ -135,6 +152,8 @@ def _case(daily: pd.DataFrame, learner: str) -> dict[str, float]:
     case = {
         "profit_per_hour": last[f"{learner}_profit"] / last["hours"],
         "windfall_per_hour": last[f"{learner}_windfall"] / last["hours"],
+        "fixed_profit_per_hour": claimed["fixed_profit"] / claimed["hours"],
+        "by_hour_profit_per_hour": claimed["by_hour_profit"] / claimed["hours"],
         "bound_share": ratio(last[f"{learner}_by_hour_regret"], last["bound"]),
     }
     for name in COMPARATORS:
@@ -145,20 +164,24 @@ def _case(daily: pd.DataFrame, learner: str) -> dict[str, float]:
         ):
             regret = day[f"{agent}_{name}_regret"]
             case[f"{prefix}{name}_regret_per_hour"] = regret / day["hours"]
-            case[f"{prefix}{name}_regret_share"] = ratio(regret, day[f"{name}_profit"])
+            case[f"{prefix}{name}_regret_share"] = ratio(regret, day["by_hour_profit"])
     return case
 
 
-def _note(cases: pd.DataFrame) -> str:
+def _notes(cases: pd.DataFrame) -> list[str]:
     mean = cases.mean(numeric_only=True)
-    return (
-        f"Average regret against the best fixed profile, in-sample, as means of the cases: "
+    idle = int((cases["fixed_profit_per_hour"] <= 0).sum())
+    return [
+        f"Up to day {CLAIMED_DAY}, the best fixed profile earns nothing in {idle} of {len(cases)} "
+        f"cases. As means of the cases it earns {mean['fixed_profit_per_hour']:,.0f} $/h, and the "
+        f"best profile for each hour {mean['by_hour_profit_per_hour']:,.0f}.",
+        f"Average regret against the best fixed profile, in-sample, is "
         f"{mean['fixed_regret_per_hour']:,.0f} $/h on day {CLAIMED_DAY}, and "
         f"{mean['last_fixed_regret_per_hour']:,.0f} on day {DAYS}. For ogd_adaptive it is "
-        f"{mean['adaptive_fixed_regret_per_hour']:,.0f} on day {CLAIMED_DAY}. OGD earns "
-        f"{mean['profit_per_hour']:,.0f} $/h, of which {mean['windfall_per_hour']:,.0f} is "
-        "windfall."
-    )
+        f"{mean['adaptive_fixed_regret_per_hour']:,.0f} on day {CLAIMED_DAY}.",
+        f"Over the whole period OGD earns {mean['profit_per_hour']:,.0f} $/h in-sample, of which "
+        f"{mean['windfall_per_hour']:,.0f} is windfall.",
+    ]
 
 
 def draw(report: Report, folder: Path) -> None:
@@ -179,7 +202,9 @@ def draw(report: Report, folder: Path) -> None:
             average.set(ylabel="average regret ($/h)")
             average.axhline(0, color="#555555", linewidth=1)
             bounded.set(
-                xlabel=f"days from {SEASON.start}", ylabel="static regret ($)", yscale="log"
+                xlabel=f"days from {SEASON.start}",
+                ylabel="static regret, if positive ($)",
+                yscale="log",
             )
             bounded.yaxis.set_major_formatter("{x:,.0f}")
         for axes in grid.flat:
@@ -187,8 +212,9 @@ def draw(report: Report, folder: Path) -> None:
             axes.label_outer()
         drawing.legend(*grid[2, 0].get_legend_handles_labels(), loc="outside upper left", ncols=4)
     panels = {
-        f"{name}_regret_share": (f"share of the profit of\n{label}", NEAR_ZERO)
-        for name, label in COMPARATORS.items()
+        "fixed_regret_share": (f"against the best fixed\nprofile, day {CLAIMED_DAY}", NEAR_ZERO),
+        "last_fixed_regret_share": (f"against the best fixed\nprofile, day {DAYS}", NEAR_ZERO),
+        "by_hour_regret_share": (f"against the best for\neach hour, day {CLAIMED_DAY}", NEAR_ZERO),
     }
-    title = f"Regret on day {CLAIMED_DAY} (dashed: our reading of near zero)"
+    title = "Regret, as a share of what the best profile for each hour earned"
     draw_spread(report, folder, "zone", panels, title=title)

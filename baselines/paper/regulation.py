@@ -34,12 +34,14 @@ CLAIMS = [
     Claim(
         "the profile is mostly reg_up",
         "reg_up_share",
+        "the share of hours with reg_up alone",
         "reg_up alone is chosen in over half of the hours",
         lambda share: share > 0.5,
     ),
     Claim(
         "hours 17, 19 and 20 mix reg_up and reg_down",
         "named_mixtures",
+        "how many of the three do",
         "all three of these hours are mixtures",
         lambda hours: hours == len(MIXTURE_HOURS),
         "{:g}",
@@ -47,6 +49,7 @@ CLAIMS = [
     Claim(
         "hours 47 and 48 take neither",
         "named_neither",
+        "how many of the two do",
         "both of these hours commit nothing",
         lambda hours: hours == len(NEITHER_HOURS),
         "{:g}",

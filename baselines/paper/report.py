@@ -41,7 +41,8 @@ class Report:
     def text(self) -> str:
         lines = [f"{self.name}, on {self.origin}", self.setup]
         for claim, findings in groupby(self.findings, lambda finding: finding.claim):
-            lines += ["", f"The paper: {claim.paper}.", f"A case passes if {claim.rule}."]
+            lines += ["", f"The paper: {claim.paper}.", f"Our figure: {claim.figure}."]
+            lines += [f"A case passes if {claim.rule}."]
             rows = [["", "plotted", "median (range)", "passes", "verdict"]] + [
                 [f.label, f.shown(f.plotted), f.spread, f"{f.passed}/{f.cases}", f.verdict]
                 for f in findings

@@ -39,16 +39,18 @@ CLAIMS = [
     Claim(
         "risk aversion lowers the variance of profit",
         "variance_change",
+        "the change in variance",
         f"the variance of hourly profit is lower at λ = {RISK_AVERSION} than at 0",
         lambda change: change < -1e-9,
         "{:+.1%}",
     ),
     Claim(
         "risk aversion lowers the mean profit",
-        "profit_change",
+        "profit_change_per_hour",
+        "the change in profit, in $/h",
         f"the mean profit is lower at λ = {RISK_AVERSION} than at 0",
-        lambda change: change < -1e-9,
-        "{:+.1%}",
+        lambda change: change < -1e-6,
+        "{:+,.0f}",
     ),
 ]
 
@@ -109,8 +111,7 @@ def _case(hours: Hours, week: Dates, sample: str) -> dict[str, Any]:
         case[f"{name}_windfall_per_hour"] = windfall(hours.task, profiles_mw, scored)
     base, base_variance = case["neutral_profit_per_hour"], case["neutral_variance"]
     for prefix, name in (("", "averse"), ("full_", "full")):
-        # Against the size of the base, so that a deeper loss is a fall too.
-        case[f"{prefix}profit_change"] = ratio(case[f"{name}_profit_per_hour"] - base, abs(base))
+        case[f"{prefix}profit_change_per_hour"] = case[f"{name}_profit_per_hour"] - base
         case[f"{prefix}variance_change"] = ratio(case[f"{name}_variance"], base_variance) - 1
     return case
 
@@ -185,7 +186,7 @@ def draw(report: Report, folder: Path) -> None:
         axes[IN_SAMPLE].legend()
     panels = {
         "variance_change": ("change in variance", 0.0),
-        "profit_change": ("change in mean profit", 0.0),
+        "profit_change_per_hour": ("change in mean profit ($/h)", 0.0),
     }
     title = f"From λ = 0 to {RISK_AVERSION}: a dot for each zone"
     draw_spread(report, folder, "week_from", panels, title=title)

@@ -33,7 +33,8 @@ def draw_spread(
                         x, dots[column], 18, COLOURS[i], marker="o^"[i], alpha=0.7, label=sample
                     )
             row[0].set_ylabel(label)
-            row[0].yaxis.set_major_formatter(PercentFormatter(1))
+            if not column.endswith("_per_hour"):
+                row[0].yaxis.set_major_formatter(PercentFormatter(1))
         for top, bottom, stand_in in zip(grid[0], grid[-1], stand_ins, strict=True):
             top.set_title(f"price_responsive at the {stand_in} price")
             bottom.set_xticks(range(len(groups)), groups, rotation=45, ha="right", fontsize=8)

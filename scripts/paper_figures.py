@@ -1,0 +1,86 @@
+"""Rebuild the figures and numbers of docs/paper.md. It needs `cryptoas data download`."""
+
+import re
+import tempfile
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+from baselines import evaluate, make_agent
+from baselines.paper.experiments import run_experiments
+from baselines.paper.report import Report
+from cryptoas_gym.files import atomic_path, write_text
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+FIGURES = ["risk", "regulation", "offline", "offline_spread", "online", "cost_regions", "ssgd_path"]
+AGENTS: list[tuple[str, dict[str, Any]]] = [
+    ("regulation", {}),
+    ("greedy", {}),
+    ("risk_aware", {"risk_aversion": 0, "full_covariance": True}),
+    ("risk_aware", {}),
+    ("risk_aware", {"full_covariance": True}),
+]
+
+
+def table(rows: list[list[str]]) -> str:
+    rows = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def claims(reports: list[Report]) -> str:
+    rows = [
+        ["experiment", "the paper's claim", "our figure", "price", "in-sample", "out-of-sample"]
+    ]
+    for report in reports:
+        for (claim, price), findings in groupby(report.findings, lambda f: (f.claim, f.stand_in)):
+            cells = [f"**{f.verdict}**, {f.passed}/{f.cases}<br>{f.spread}" for f in findings]
+            labels = [f"`{report.name}`", claim.paper, claim.figure, f"`{price}`" if price else ""]
+            rows.append(labels + cells)
+    return table(rows)
+
+
+def details(report: Report) -> str:
+    rules = [[claim.paper, claim.rule] for claim in report.claims]
+    notes = "\n".join(f"- {note}" for note in report.notes)
+    return f"{table([['claim', 'a case passes if'], *rules])}\n\n{notes}"
+
+
+def agents() -> str:
+    env = gymnasium.make("cryptoas_gym:CryptoAS-v0", data="ercot", period="validation")
+    rows = [["agent", "settings", "profit", "95% interval", "standard deviation", "windfall"]]
+    for name, settings in AGENTS:
+        result = evaluate(make_agent(name, env, **settings), env)
+        rows.append(
+            [
+                f"`{name}`",
+                ", ".join(f"`{key}={value}`" for key, value in settings.items()),
+                f"{result.profit_per_hour:,.0f}",
+                "{:,.0f} to {:,.0f}".format(*result.interval),
+                f"{result.hourly['profit'].std():,.0f}",
+                f"{result.hourly['windfall'].mean():,.0f}",
+            ]
+        )
+    return table(rows)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        reports = list(run_experiments(None, "ercot", folder))
+        for name in FIGURES:
+            with atomic_path(DOCS / "figures" / "paper" / f"{name}.png") as scratch:
+                scratch.write_bytes(Path(folder, f"{name}.png").read_bytes())
+    blocks = {"claims": claims(reports), "agents": agents()}
+    blocks |= {report.name: details(report) for report in reports}
+    page = re.sub(
+        r"<!-- begin (\w+) -->.*?<!-- end -->",
+        lambda found: f"<!-- begin {found[1]} -->\n\n{blocks[found[1]]}\n\n<!-- end -->",
+        (DOCS / "paper.md").read_text(encoding="utf-8"),
+        flags=re.DOTALL,
+    )
+    write_text(DOCS / "paper.md", page)
+
+
+if __name__ == "__main__":
+    main()
