@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from baselines.agents.base import Agent as Agent
     from baselines.agents.exact import solve_exact as solve_exact
+    from baselines.agents.greedy import solve_greedy as solve_greedy
     from baselines.agents.ogd import ogd_step as ogd_step
     from baselines.agents.registry import make_agent as make_agent
+    from baselines.agents.regulation import expected_regulation_cost as expected_regulation_cost
+    from baselines.agents.regulation import solve_regulation as solve_regulation
     from baselines.agents.risk_aware import solve_risk_aware as solve_risk_aware
     from baselines.agents.ssgd import solve_ssgd as solve_ssgd
     from baselines.evaluation.rollout import evaluate as evaluate
@@ -17,10 +20,13 @@ if TYPE_CHECKING:
 _HOMES = {
     "Agent": "agents.base",
     "evaluate": "evaluation.rollout",
+    "expected_regulation_cost": "agents.regulation",
     "make_agent": "agents.registry",
     "ogd_step": "agents.ogd",
     "rollout": "evaluation.rollout",
     "solve_exact": "agents.exact",
+    "solve_greedy": "agents.greedy",
+    "solve_regulation": "agents.regulation",
     "solve_risk_aware": "agents.risk_aware",
     "solve_ssgd": "agents.ssgd",
 }

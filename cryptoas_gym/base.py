@@ -54,14 +54,14 @@ class MarketEnvBase:
         """An observation, or a batch of them, back in dollars."""
         return self.market.layout.decode(observation)
 
-    def _single_spaces(self) -> tuple[Box, Box]:
+    def _single_spaces(self) -> tuple[Any, Any]:
         return self.market.layout.space(), Box(-1, 1, (len(self.task.programs),), np.float32)
 
     def _checked(self, action: Any, shape: tuple[int, ...]) -> Array:
         """The slow path, for any action that is not plainly fine."""
         wanted = f"shape {shape}: a share of the facility for each of {self.task.program_names}"
         try:
-            shares = np.asarray(action, dtype=float)
+            shares: Array = np.asarray(action, dtype=float)
         except (TypeError, ValueError):
             raise InputError(f"An action must be numbers of {wanted}. Got {action!r}.") from None
         if shares.shape != shape:
@@ -76,7 +76,7 @@ class MarketEnvBase:
                 f"from -1 to 1: divide MW by {self._capacity_mw:g}.",
                 stacklevel=3,
             )
-        return np.clip(shares, -1e6, 1e6)  # further out, rounding would swamp the projection
+        return shares.clip(-1e6, 1e6)  # further out, rounding would swamp the projection
 
 
 def unwrap(env: Any) -> MarketEnvBase:

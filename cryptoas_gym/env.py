@@ -1,7 +1,8 @@
 """The Gymnasium environment."""
 
+from itertools import accumulate, pairwise
 from math import hypot
-from operator import mul
+from operator import itemgetter, mul
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -10,7 +11,7 @@ from gymnasium.error import ResetNeeded
 
 from cryptoas_gym.base import LARGEST_USUAL_ACTION, MarketEnvBase
 from cryptoas_gym.model.arrays import Array32
-from cryptoas_gym.model.costs import exposure, lost_mining
+from cryptoas_gym.model.costs import exposure, fill, windfall
 from cryptoas_gym.model.fast_projection import project_one
 from cryptoas_gym.observation import Outcome
 
@@ -57,8 +58,11 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
         self.observation_space, self.action_space = self._single_spaces()
-        self.start_row = self.hours_done = 0
-        self._hours: list[tuple[Any, ...]] = []
+        self.start_row = self._hours = self._now = 0
+        self._programs = len(self.task.programs)
+        widths = [1, *[self._programs] * 3, *[len(self.task.facility.machines)] * 2]
+        self._columns = [slice(*ends) for ends in pairwise(accumulate(widths))]  # of `packed`
+        self._split = itemgetter(0, *self._columns)
         self._renderer: Renderer | None = None
         if self.render_mode is not None:
             from cryptoas_gym import render
@@ -69,30 +73,22 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array32, dict[str, Any]]:
         super().reset(seed=seed)
-        market, lag = self.market, self.task.lag_hours
+        market, lag, programs = self.market, self.task.lag_hours, self._programs
         starts, hours = market.choose_episodes(self.np_random, 1, options)
-        self.start_row, self.hours_done = int(starts[0]), 0
-        rows = slice(self.start_row, self.start_row + hours)
+        self.start_row = first = int(starts[0])
+        self._hours, self._now = hours, 0
         # All draws are made now, so that they cannot depend on the actions.
-        self._drawn = market.draw_deployment(rows.start, rows.stop, self.np_random)
+        self._drawn = market.draw_deployment(np.arange(first - lag, first + hours), self.np_random)
         self._deployment = self._drawn[lag:]
-        self._observations = market.observations[rows.start : rows.stop + 1].copy()
+        self._observations = market.observations[first : first + hours + 1].copy()
         self._observations[:, market.layout.slots["last_deployment"]] = self._drawn[: hours + 1]
-        # Plain floats: on a handful of numbers, Python is several times quicker than NumPy.
-        columns = (
-            market.seconds[rows],
-            market.real_time_price[rows],
-            market.prices[rows],
-            market.on_offer[rows] * self.task.limits_mw,
-            exposure(self._deployment, self.task.downward),
-            market.margins[rows],
-            market.capacities_mw[rows],
-        )
-        self._hours = list(zip(*(column.tolist() for column in columns), strict=True))
+        self._packed = market.packed[first : first + hours].copy()
+        self._packed[:, self._columns[2]] = exposure(self._deployment, self.task.downward)
+        self._first_time = int(market.seconds[first])
         info = {
-            "time": self._hours[0][0],
-            "profile_mw": np.zeros(len(self.task.programs)),
-            "deployment": np.zeros(len(self.task.programs)),
+            "time": self._first_time,
+            "profile_mw": np.zeros(programs),
+            "deployment": np.zeros(programs),
             "real_time_price": 0.0,
             "capacity_payment": 0.0,
             "lost_mining": 0.0,
@@ -103,34 +99,37 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         return self._observations[0].copy(), info
 
     def step(self, action: Array32) -> tuple[Array32, float, bool, bool, dict[str, Any]]:
-        now = self.hours_done
-        if now == len(self._hours):
+        now = self._now
+        if now == self._hours:
             state = "The episode has ended" if now else "No episode has started"
             raise ResetNeeded(f"{state}. Call reset() before step().")
-        time, real_time_price, prices, limits_mw, exposed, margins, capacities_mw = self._hours[now]
+        # Plain floats: on a handful of numbers, Python is several times quicker than NumPy.
+        hour = self._split(self._packed[now].tolist())
+        real_time_price, prices, limits_mw, exposed, margins, capacities_mw = hour
 
         profile_mw = project_one(self._asked_mw(action), self._capacity_mw, limits_mw)
         payment = sum(map(mul, prices, profile_mw))
         shed_mw = sum(map(mul, exposed, profile_mw))
-        lost, windfall = lost_mining(
-            shed_mw, sum(profile_mw) - shed_mw, margins, capacities_mw, min
-        )
-        if self._must_run:
-            lost, windfall = lost + windfall, 0.0
+        shed = fill(shed_mw, capacities_mw, min)
+        lost, extra = sum(map(mul, margins, shed)), 0.0
+        if margins[0] < 0:
+            extra = windfall(shed, sum(profile_mw) - shed_mw, margins, capacities_mw, min)
+            if self._must_run:
+                lost, extra = lost + extra, 0.0
 
         info = {
-            "time": time,
+            "time": self._first_time + 3600 * now,
             "profile_mw": np.array(profile_mw),
             "deployment": self._deployment[now].copy(),
             "real_time_price": real_time_price,
             "capacity_payment": payment,
             "lost_mining": lost,
-            "windfall": windfall,
+            "windfall": extra,
         }
-        self.hours_done = now = now + 1
+        self._now = now = now + 1
         if self._renderer is not None:
             self._renderer.record(info)
-        return self._observations[now].copy(), payment - lost, False, now == len(self._hours), info
+        return self._observations[now].copy(), payment - lost, False, now == self._hours, info
 
     def render(self) -> Any:
         return None if self._renderer is None else self._renderer.render()
@@ -140,9 +139,9 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
             self._renderer.close()
 
     def outcomes_ahead(self, hours: int | None = None) -> Outcome:
-        """The episode's next `hours`, or all the rest. It is the future: for scoring, not acting."""
-        now = self.hours_done
-        if now == len(self._hours):
+        """The episode's next `hours`, or all the rest. It is the future: not for acting."""
+        now = self._now
+        if now == self._hours:
             raise ResetNeeded("No episode is running. Call reset() first.")
         end = None if hours is None else now + self.task.lag_hours + hours
         return self.market.outcomes(self.start_row + now, self._drawn[now:end])
@@ -154,7 +153,7 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
             usual = hypot(*shares) <= LARGEST_USUAL_ACTION
         except (AttributeError, TypeError):
             usual = False
-        if not usual or len(shares) != len(self.task.programs):
-            shares = self._checked(action, (len(self.task.programs),)).tolist()
+        if not usual or len(shares) != self._programs:
+            shares = self._checked(action, (self._programs,)).tolist()
         capacity_mw = self._capacity_mw
         return [share * capacity_mw for share in shares]

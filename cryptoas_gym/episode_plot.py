@@ -60,6 +60,7 @@ def draw_episode(
 
 
 def _make_panels(figure: Figure, market: Market) -> None:
+    figure.set_layout_engine("none")  # frames of a video must not shift about
     margins = {"left": 0.1, "right": 0.81, "top": 0.94, "bottom": 0.08, "hspace": 0.16}
     panels = figure.subplots(5, sharex=True, gridspec_kw=margins)
     for axes, label in zip(panels, _LABELS, strict=True):

@@ -40,11 +40,19 @@ class Market:
         self.seconds = unix_seconds(self.times)
         self.real_time_price = table["real_time_price"].to_numpy(float)
         self.revenues = task.facility.revenues(table)
-        self.margins, self.capacities_mw = by_margin(
-            self.revenues - self.real_time_price[:, None], task.facility.capacities_mw
-        )
         self.laws: dict[int, RegulationLaw] = {}  # the programs whose deployment is drawn
-        self.deployment = self._recorded_deployment()
+        self._recorded = self._recorded_deployment()  # −1 where it is still to be drawn
+        self.deployment = np.maximum(self._recorded, 0)
+        # All that settles an hour, side by side. Machine types come lowest margin first.
+        margins = self.revenues - self.real_time_price[:, None]
+        columns = [
+            self.real_time_price,
+            self.prices,
+            self.on_offer * task.limits_mw,
+            self._recorded,
+        ]
+        columns += by_margin(margins, task.facility.capacities_mw)
+        self.packed = np.ascontiguousarray(np.column_stack(columns))
         self.layout = Layout(task)
         self._hours = self._known_before()
         # Drawn deployments are the only slots that an episode still has to fill in.
@@ -67,23 +75,19 @@ class Market:
         rows = starts[rng.integers(len(starts), size=count)]
         return rows, int(self.end_row - rows[0] if hours is None else hours)
 
-    def drawn_rates(self, draws: Array) -> dict[int, Array]:
-        """The deployment of each drawn program, from uniform `draws` of any shape."""
-        downward = self.task.downward
-        return {i: law.rates(draws, downward=downward[i]) for i, law in self.laws.items()}
-
-    def draw_deployment(self, first_row: int, end_row: int, rng: np.random.Generator) -> Array:
-        """Deployment from `lag_hours` before `first_row` up to `end_row`; 0 before the table."""
-        rows = np.arange(first_row - self.task.lag_hours, end_row)
-        inside = np.maximum(rows, 0)
-        deployment = self.deployment.take(inside, axis=0)
-        for i, rates in self.drawn_rates(rng.random(len(rows))).items():
-            deployment[:, i] = rates * self.on_offer[inside, i]
-        deployment[: max(0, -rows[0])] = 0
+    def draw_deployment(self, rows: Indices, rng: np.random.Generator) -> Array:
+        """The deployment in `rows`, of any shape, from one draw each. Before the table it is 0."""
+        deployment = self._recorded.take(rows, axis=0, mode="clip")
+        draws = rng.random(rows.shape)
+        for i, law in self.laws.items():
+            rates = law.rates(draws, downward=self.task.downward[i])
+            deployment[..., i] = rates * (deployment[..., i] < 0)
+        if rows.min() < 0:
+            deployment[rows < 0] = 0
         return deployment
 
     def outcomes(self, first_row: int, deployment: Array) -> Outcome:
-        """The hours from `first_row` on, given their `draw_deployment`."""
+        """The hours from `first_row` on, given the deployment from `lag_hours` before it."""
         lag = self.task.lag_hours
         rows = slice(first_row, first_row + len(deployment) - lag)
         known = replace(self._hours[rows], last_deployment=deployment[:-lag])
@@ -95,7 +99,8 @@ class Market:
 
         Their draws are independent of any episode's.
         """
-        hours = self.outcomes(0, self.draw_deployment(0, row, np.random.default_rng([seed, 1])))
+        rng = np.random.default_rng([seed, 1])
+        hours = self.outcomes(0, self.draw_deployment(np.arange(-self.task.lag_hours, row), rng))
         known = np.arange(row) <= row - self.task.lag_hours
         return hours[known], hours[~known]
 
@@ -121,6 +126,7 @@ class Market:
                 deployment[:, i] = rates * self.on_offer[:, i]
             elif isinstance(program.deployment, RegulationLaw):
                 self.laws[i] = program.deployment
+                deployment[self.on_offer[:, i], i] = -1
             else:
                 never.append(program.name)
         if never:

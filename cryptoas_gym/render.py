@@ -78,7 +78,7 @@ class Renderer:
         from matplotlib.figure import Figure
 
         if self._figure is None:
-            self._figure = FigureCanvasAgg(Figure(_SIZE_INCHES, _DPI, layout="none")).figure
+            self._figure = FigureCanvasAgg(Figure(_SIZE_INCHES, _DPI)).figure
         self._draw_on(self._figure)
         assert isinstance(self._figure.canvas, FigureCanvasAgg)
         return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
@@ -99,7 +99,7 @@ class Renderer:
         from matplotlib import pyplot
 
         if self._figure is None:
-            self._figure = pyplot.figure(figsize=_SIZE_INCHES, dpi=_DPI, layout="none")
+            self._figure = pyplot.figure(figsize=_SIZE_INCHES, dpi=_DPI)
         if self._figure.canvas.required_interactive_framework is None:
             assert self._first_row is not None
             print(self._text(self._first_row))

@@ -56,7 +56,7 @@ class Agent:
 
     def act(self, observation: ArrayLike) -> Array32:
         profile_mw = np.asarray(self.choose(self._layout.decode(observation)), dtype=float)
-        return (profile_mw / self.capacity_mw).astype(np.float32)
+        return np.array(profile_mw / self.capacity_mw, dtype=np.float32)
 
     def predict(
         self,

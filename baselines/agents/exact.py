@@ -1,4 +1,4 @@
-"""The exact optimum of the paper's stochastic program, which several agents need."""
+"""The exact optimum of the paper's stochastic program (equation 7), which several agents need."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,7 +46,7 @@ def solve_exact(
 
 
 def best_fixed_profile(task: Task, hours: Outcome) -> Array:
-    """The one profile that earns most over these hours, each at its own prices."""
+    """Equation 33: the one profile that earns most over these hours, each at its own prices."""
     if len(hours) == 0:
         return np.zeros(len(task.programs))
     return solve_exact(

@@ -1,4 +1,4 @@
-"""`fixed`: the one profile that did best before the period (the paper's, Section 8.2.3)."""
+"""`fixed`: the one profile that did best before the period (equation 33, on past hours)."""
 
 from baselines.agents.base import Agent
 from baselines.agents.exact import best_fixed_profile

@@ -22,20 +22,33 @@ from cryptoas_gym.model.arrays import Array32
 
 FORMAT = 1
 POLICY_FILE = "policy.npz"
+_INPUT_ARRAYS = ("dollar_weights", "mean", "scale")
 SHIPPED = Path(__file__).with_name("policies")
+
+
+def features(observation: ArrayLike, dollar_weights: Array32) -> Array32:
+    """The observation, then its dollars as a unit vector.
+
+    The best action depends on prices' proportions, which look the same in a spike as in calm.
+    """
+    levels = np.asarray(observation, dtype=np.float32)
+    dollars = np.sinh(levels) * dollar_weights
+    length = np.maximum(np.linalg.norm(dollars, axis=-1, keepdims=True), 1e-12)
+    return np.concatenate([levels, dollars / length], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Standardise, apply ReLU layers, then squash or clip into the action box."""
+    """Shift and scale the `features`, apply ReLU layers, then squash or clip into the box."""
 
+    dollar_weights: Array32
     mean: Array32
     scale: Array32
     layers: list[tuple[Array32, Array32]]  # weights as (inputs, outputs), and biases
     about: dict[str, Any]  # "squash", "task" (see `describe_task`), "seen", and how it was trained
 
     def __call__(self, observation: ArrayLike) -> Array32:
-        x = (np.asarray(observation, dtype=np.float32) - self.mean) * self.scale
+        x = (features(observation, self.dollar_weights) - self.mean) * self.scale
         for weights, biases in self.layers[:-1]:
             x = np.maximum(x @ weights + biases, 0)
         x = x @ self.layers[-1][0] + self.layers[-1][1]
@@ -43,7 +56,7 @@ class Policy:
         return action
 
     def save(self, path: Path) -> None:
-        arrays: dict[str, Any] = {"mean": self.mean, "scale": self.scale}
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in _INPUT_ARRAYS}
         for i, (weights, biases) in enumerate(self.layers):
             arrays |= {f"weights_{i}": weights, f"biases_{i}": biases}
         with atomic_path(path) as scratch:
@@ -61,7 +74,7 @@ def load_policy(path: str | os.PathLike[str]) -> Policy:
             if about["format"] == FORMAT:
                 count = sum(name.startswith("weights_") for name in stored)
                 layers = [(stored[f"weights_{i}"], stored[f"biases_{i}"]) for i in range(count)]
-                return Policy(stored["mean"], stored["scale"], layers, about)
+                return Policy(**{n: stored[n] for n in _INPUT_ARRAYS}, layers=layers, about=about)
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         raise InputError(
             f"{file} is damaged, or is not a policy. Copy it again, or run `cryptoas train`."

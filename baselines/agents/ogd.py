@@ -19,12 +19,12 @@ def ogd_step(
     capacity_mw: float,
     limits_mw: ArrayLike | None = None,
 ) -> Array:
-    """One round: c(t+1) = proj(c(t) − η ∇cost). Theorem 5 takes the step η = D / (G √t)."""
+    """Equations 34 and 35: c(t+1) = proj(c(t) − η ∇cost). Theorem 5 takes η = D / (G √t)."""
     return project(np.asarray(profile_mw) - step * np.asarray(gradient), capacity_mw, limits_mw)
 
 
 def gradient_bound(margins: ArrayLike, prices: ArrayLike) -> float:
-    """G, which no subgradient's length exceeds. The paper's form needs margins of 0 or more."""
+    """G, which no subgradient's length exceeds. Equation 38 holds only if no margin is negative."""
     margin, price = np.asarray(margins), np.asarray(prices)
     r_max, p_max = np.abs(margin).max(), np.abs(price).max()
     largest = max(r_max, p_max) if min(margin.min(), price.min()) >= 0 else r_max + p_max

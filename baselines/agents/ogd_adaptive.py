@@ -1,4 +1,4 @@
-"""`ogd_adaptive`: the paper's OGD update with the AdaGrad-Norm step, D / √Σ‖g‖².
+"""`ogd_adaptive`: OGD (equations 34 and 35) with the AdaGrad-Norm step, D / √Σ‖g‖².
 
 This is ours, not the paper's. One price spike sets the paper's G, and makes its step tiny. The
 step is one number: a step for each coordinate did much worse.

@@ -1,4 +1,4 @@
-"""`oracle`: each hour's exact minimum of the cost, knowing the outcome. A bound, not a policy."""
+"""`oracle`: each hour's exact minimum of the cost (equation 6), knowing the outcome. A bound."""
 
 from typing import Any
 

@@ -5,17 +5,20 @@ import inspect
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from baselines.agents.base import Agent
 from baselines.agents.even import Even
 from baselines.agents.fixed import Fixed
+from baselines.agents.greedy import Greedy
 from baselines.agents.learned import Learned, load_policy, shipped
 from baselines.agents.none import NoCommitment
 from baselines.agents.ogd import OGD
 from baselines.agents.ogd_adaptive import AdaptiveOGD
 from baselines.agents.oracle import Oracle
+from baselines.agents.regulation import Regulation
 from baselines.agents.risk_aware import RiskAware
 from baselines.agents.scenario import Scenario
 from baselines.agents.ssgd import SSGD
@@ -30,7 +33,11 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "ogd": OGD,
     "ogd_adaptive": AdaptiveOGD,
     "risk_aware": RiskAware,
+    "greedy": Greedy,
+    "regulation": Regulation,
     "scenario": Scenario,
+    "ppo": partial(shipped, "ppo"),
+    "sac": partial(shipped, "sac"),
     "oracle": Oracle,
 }
 
@@ -78,7 +85,7 @@ def _users_agent(name: str, env: Any, settings: dict[str, Any]) -> Any:
         public = [key for key in vars(module) if not key.startswith("_")]
         raise unknown(f"name in {module_name}", attribute, public)
     found = getattr(module, attribute)
-    if not inspect.isclass(found):
+    if not issubclass(type(found), type):
         return found
     takes_env = inspect.signature(found).parameters.keys() - settings.keys()
     return found(env, **settings) if takes_env else found(**settings)

@@ -1,4 +1,4 @@
-"""`scenario`: the paper's stochastic program (Section 3.3), solved exactly on look-alike hours.
+"""`scenario`: the paper's stochastic program (equation 7), solved exactly on look-alike hours.
 
 It sees what a learned agent sees, so it tells the worth of that information from that of learning.
 """

@@ -30,7 +30,7 @@ def solve_ssgd(
     """Algorithm 1, from a zero start: the mean of its iterates in MW, or with `return_path` all.
 
     The rows of `exposure` and `margins` are the scenarios that it samples. The step is
-    D / (G √j), where G is `gradient_bound`, or by default the paper's √N max(r^K, max p).
+    D / (G √j), where G is `gradient_bound`, or by default equation 16's √N max(r^K, max p).
     """
     check_count("iterations", iterations)
     check_count("batch_size", batch_size)

@@ -43,7 +43,7 @@ def benchmark(
     if out is not None:
         make_folder(out)  # before the long part
     given = {"task": task, "data": data, "zone": zone, "period": period, "agents": agents}
-    given |= {"facility": facility and str(facility), "seed": str(seed)}
+    given |= {"facility": str(facility) if facility else None, "seed": str(seed)}
     flags = [f"--{name}={value}" for name, value in given.items() if value is not None]
     # What a user's agent prints must not end up in the JSON.
     with console.progress_bar() as bar, redirect_stdout(console.err.file):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from baselines.cli import benchmark, data
+from baselines.cli import benchmark, data, paper, train
 from baselines.cli.console import err
 
 app = typer.Typer(
@@ -16,6 +16,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(benchmark.benchmark)
+app.command()(paper.paper)
+app.command()(train.train)
+app.command()(train.sweep)
 app.add_typer(data.app, name="data")
 
 

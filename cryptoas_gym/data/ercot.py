@@ -74,6 +74,7 @@ def _build(files: list[Path], zone: str) -> pd.DataFrame:
             deployment_rates(read_events(), hours),
         ],
         axis="columns",
+        sort=True,
     )
     filled = hours[day_ahead.isna()]
     note = (

@@ -75,7 +75,7 @@ def period_table(table: pd.DataFrame, period: str, timezone: str = TIMEZONE) -> 
 
 def episode_starts(period_rows: pd.Series, episode_hours: int | None) -> Indices:
     """The midnights from which an episode fits in the period."""
-    rows = period_rows.to_numpy(np.int64)
+    rows: Indices = period_rows.to_numpy(np.int64)
     if episode_hours is None:
         return rows[:1]
     if rows[-1] - rows[0] < episode_hours:
@@ -83,4 +83,4 @@ def episode_starts(period_rows: pd.Series, episode_hours: int | None) -> Indices
             f"The period has {rows[-1] - rows[0]} hours, shorter than an episode of "
             f"{episode_hours}. Choose a longer period, or lower episode_hours (None runs it all)."
         )
-    return rows[rows + episode_hours <= rows[-1]]
+    return rows[: np.searchsorted(rows, rows[-1] - episode_hours, side="right")]

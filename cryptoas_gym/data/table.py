@@ -97,7 +97,9 @@ def _in_time_order(table: pd.DataFrame, name: str) -> pd.DataFrame:
             f"{name} has a gap: no rows between {before} and {after}. Add the missing hours, "
             "or fill short gaps with `cryptoas data import --fill`."
         )
-    table.index = pd.DatetimeIndex(times.as_unit("ns"), freq=None, name="time")
+    # One form of index, whatever the source: nanoseconds, and no stored frequency.
+    utc = pd.DatetimeIndex(times.as_unit("ns").tz_convert(None).to_numpy(), tz="UTC", name="time")
+    table.index = utc.tz_convert(times.tz)
     return table
 
 

@@ -5,6 +5,8 @@ machine types in `margins` (r) and `capacities_mw`. Machine types may come in an
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from operator import add, mul
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -26,11 +28,22 @@ def exposure(deployment: ArrayLike, downward: ArrayLike = False) -> Array:
     return np.where(downward, 1 - rates, rates)
 
 
+def fill(total_mw: Amount, capacities_mw: Sequence[Any], minimum: Minimum) -> list[Amount]:
+    """Equation 3: each type takes what those before it left, up to its capacity."""
+    parts = []
+    for capacity_mw in capacities_mw[:-1]:
+        part_mw = minimum(total_mw, capacity_mw)
+        total_mw = total_mw - part_mw
+        parts.append(part_mw)
+    parts.append(total_mw)  # a feasible total leaves no more than the last type has
+    return parts
+
+
 def dispatch(shed_mw: ArrayLike, margins: ArrayLike, capacities_mw: ArrayLike) -> Array:
     """Theorem 1: the MW that each machine type sheds, lowest margin first."""
-    _, capacities = by_margin(margins, capacities_mw)
-    parts = _fill(np.asarray(shed_mw, dtype=float), np.moveaxis(capacities, -1, 0), np.minimum)
-    shed = np.stack(parts, axis=-1)
+    ranked_mw = by_margin(margins, capacities_mw)[1]
+    parts = fill(np.asarray(shed_mw, dtype=float), _by_machine(ranked_mw), np.minimum)
+    shed = np.minimum(np.stack(parts, axis=-1), ranked_mw)
     rank = np.argsort(np.argsort(margins, kind="stable"))
     return np.take_along_axis(shed, np.broadcast_to(rank, shed.shape), axis=-1)
 
@@ -43,42 +56,44 @@ def cost(
     prices: ArrayLike,
     settlement: str = "paper",
 ) -> Array:
-    """Lost mining income less the capacity payment, in dollars, for a feasible profile."""
+    """Equation 6: lost mining income less the capacity payment, in $, for a feasible profile."""
     check_settlement(settlement)
     profile = np.asarray(profile_mw, dtype=float)
+    margin, capacity = map(_by_machine, by_margin(margins, capacities_mw))
     shed_mw = (profile * np.asarray(exposure)).sum(axis=-1)
-    ranked = [list(np.moveaxis(array, -1, 0)) for array in by_margin(margins, capacities_mw)]
-    lost, windfall = lost_mining(
-        shed_mw, profile.sum(axis=-1) - shed_mw, ranked[0], ranked[1], np.minimum
-    )
-    payment: Array = (profile * np.asarray(prices)).sum(axis=-1)
-    return (lost + windfall if settlement == "must_run" else lost) - payment
+    shed = fill(shed_mw, capacity, np.minimum)
+    dollars: Array = weighted_sum(margin, shed) - (profile * np.asarray(prices)).sum(axis=-1)
+    if settlement == "must_run":
+        return dollars + windfall(
+            shed, profile.sum(axis=-1) - shed_mw, margin, capacity, np.minimum
+        )
+    return dollars
 
 
-def lost_mining(
-    shed_mw: Amount,
+def windfall(
+    shed: Sequence[Amount],
     forced_mw: Amount,
     margins: Sequence[Amount],
     capacities_mw: Sequence[Any],
     minimum: Minimum,
-) -> tuple[Amount, Amount]:
-    """The paper's lost mining income, and the windfall that `must_run` adds to it.
+) -> Amount:
+    """What `must_run` adds to the paper's cost. Machine types come lowest margin first.
 
-    Machine types come lowest margin first. A machine with a negative margin would be off anyway:
-    shedding it saves nothing, and forcing it to run loses that margin.
+    A machine with a negative margin would be off anyway: shedding it saves nothing, and forcing
+    it to run loses that margin. The best machines are forced to run first.
     """
-    shed = _fill(shed_mw, capacities_mw, minimum)
-    forced = _fill(forced_mw, capacities_mw[::-1], minimum)
-    lost: Any = 0.0
-    windfall: Any = 0.0
-    for k, margin in enumerate(margins):
-        lost += margin * shed[k]
-        windfall -= minimum(margin, 0.0) * (shed[k] + forced[~k])
-    return lost, windfall
+    forced = fill(forced_mw, capacities_mw[::-1], minimum)[::-1]
+    losses = [minimum(margin, 0.0) for margin in margins]
+    dollars: Amount = 0.0 - weighted_sum(losses, map(add, shed, forced))
+    return dollars
+
+
+def weighted_sum(rates: Iterable[Any], amounts: Iterable[Any]) -> Any:
+    return reduce(add, map(mul, rates, amounts))
 
 
 class Pieces(NamedTuple):
-    """Lemma 1: the cost is the largest of a few affine functions of the profile."""
+    """Lemma 1, equations 10 and 11: the cost is the largest of a few affine functions."""
 
     slopes: Array  # (..., pieces, programs), in $/MW
     intercepts: Array  # (..., pieces), in $
@@ -122,7 +137,7 @@ def subgradient(
     prices: ArrayLike,
     settlement: str = "paper",
 ) -> Array:
-    """The slope of the largest piece, in $/MW. In the paper: r_kc · ε − p."""
+    """The slope of the largest piece, in $/MW. Equation 13: r_kc · ε − p."""
     pieces = affine_pieces(exposure, margins, capacities_mw, prices, settlement)
     values = pieces.values(np.asarray(profile_mw, dtype=float))
     slopes = np.broadcast_to(pieces.slopes, (*values.shape, pieces.slopes.shape[-1]))
@@ -144,14 +159,8 @@ def check_settlement(settlement: str) -> None:
         raise unknown("settlement", settlement, SETTLEMENTS)
 
 
-def _fill(total_mw: Amount, capacities_mw: Iterable[Any], minimum: Minimum) -> list[Amount]:
-    """Theorem 1's recursion: each type takes what those before it left, up to its capacity."""
-    parts = []
-    for capacity_mw in capacities_mw:
-        part_mw = minimum(total_mw, capacity_mw)
-        total_mw = total_mw - part_mw
-        parts.append(part_mw)
-    return parts
+def _by_machine(array: Array) -> list[Array]:
+    return list(np.moveaxis(array, -1, 0))
 
 
 def _ramp(rates: Array, capacities_mw: Array, share: Array) -> Pieces:

@@ -51,14 +51,14 @@ class Machine:
                     "hashprice series too, or use a facility given in mwh_per_btc, which needs "
                     "only 'btc_price'."
                 )
-            return table["hashprice"].to_numpy(float) * 1000 / (24 * self.joules_per_th)
+            return np.asarray(table["hashprice"] * 1000 / (24 * self.joules_per_th), dtype=float)
         if "btc_price" not in table:
             raise InputError(
                 "The market table has no 'btc_price' column, which machines given in mwh_per_btc "
                 "need. Import a Bitcoin price too, or give the machines in joules_per_th."
             )
         assert self.mwh_per_btc is not None
-        return table["btc_price"].to_numpy(float) / self.mwh_per_btc
+        return np.asarray(table["btc_price"] / self.mwh_per_btc, dtype=float)
 
 
 @dataclass(frozen=True)

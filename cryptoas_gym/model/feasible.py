@@ -1,4 +1,6 @@
-"""The feasible set: c ≥ 0, Σc ≤ the facility's capacity, and each program's own limit."""
+"""The feasible set (equation 8): c ≥ 0, Σc ≤ the capacity, and each program's own limit."""
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,7 +9,7 @@ from cryptoas_gym.model.arrays import Array
 
 
 def project(profile_mw: ArrayLike, capacity_mw: float, limits_mw: ArrayLike | None = None) -> Array:
-    """The feasible profile nearest to `profile_mw`.
+    """Equation 36: the feasible profile nearest to `profile_mw`.
 
     It is clip(x − τ, 0, limit), for the least τ ≥ 0 at which the total fits.
     """
@@ -47,9 +49,9 @@ def cheapest_vertex(slopes: Array, capacity_mw: float, limits_mw: Array) -> Arra
 def upper_bounds(capacity_mw: float, limits_mw: ArrayLike | None, shape: tuple[int, ...]) -> Array:
     """The most that each program can take, where a limit may be absent or infinite."""
     limits = np.asarray(capacity_mw if limits_mw is None else limits_mw, dtype=float)
-    return np.minimum(limits, np.full(shape, float(capacity_mw)))
+    return np.full(shape, limits.clip(max=capacity_mw))
 
 
 def diameter_mw(capacity_mw: float, programs: int) -> float:
-    """The paper's D: no two feasible profiles are further apart."""
-    return capacity_mw * (2.0**0.5 if programs > 1 else 1.0)
+    """Equation 18, the paper's D: no two feasible profiles are further apart."""
+    return capacity_mw * (math.sqrt(2) if programs > 1 else 1.0)

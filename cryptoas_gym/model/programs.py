@@ -75,7 +75,7 @@ class Program:
     def recorded_rates(self, table: pd.DataFrame) -> Array | None:
         """Each hour's deployment, if the table settles it: by a column, or by a rule."""
         if f"{self.name}_deployment" in table:
-            return np.nan_to_num(table[f"{self.name}_deployment"].to_numpy(float))
+            return table[f"{self.name}_deployment"].fillna(0).to_numpy(float)
         if not callable(self.deployment):
             return None
         rates = np.asarray(self.deployment(table), dtype=float)

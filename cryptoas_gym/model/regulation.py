@@ -1,4 +1,4 @@
-"""The paper's joint law of regulation deployment (Section 5)."""
+"""The paper's joint law of regulation deployment (equation 20)."""
 
 import math
 from dataclasses import dataclass
@@ -34,13 +34,15 @@ class RegulationLaw:
         Draws below `theta` deploy downward and the rest upward, so programs that share the
         draws exclude each other.
         """
+        theta, side, slope, scale = self.coefficients(downward=downward)
+        return np.log1p(np.maximum(side * (draws - theta), 0.0) * slope) * scale
+
+    def coefficients(self, *, downward: bool) -> tuple[float, float, float, float]:
+        """The numbers in `rates`, which inverts the distribution function on one side of θ."""
         chance = self.theta if downward else 1 - self.theta
-        if chance == 0:
-            return np.zeros_like(draws)
-        depth = np.maximum(self.theta - draws if downward else draws - self.theta, 0.0)
         rate = exponential_rate(self.mean_down if downward else self.mean_up)
-        # The inverse of the distribution function, at the uniform number depth / chance.
-        return np.log1p(depth * (math.expm1(-rate) / chance)) * (-1 / rate)
+        slope = math.expm1(-rate) / chance if chance else 0.0
+        return self.theta, -1.0 if downward else 1.0, slope, -1 / rate
 
 
 @cache

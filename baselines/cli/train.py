@@ -1,0 +1,110 @@
+"""`cryptoas train` and `cryptoas sweep`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from baselines.cli import console, options
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The same command goes on from here.")]
+
+
+def train(
+    algorithm: Annotated[str, typer.Argument(help="ppo, sac or td3.")],
+    out: Out,
+    task: options.Task = "paper",
+    data: options.Data = "simulated",
+    zone: options.Zone = "LZ_WEST",
+    facility: options.Facility = None,
+    steps: options.Steps = None,
+    seed: Annotated[int, typer.Option(min=0, help="Fixes every random draw.")] = 0,
+) -> None:
+    """Train an agent with Stable-Baselines3, and keep its best policy."""
+    from baselines.learning.run import Run, read_record
+    from baselines.learning.settings import require
+    from cryptoas_gym import load_data
+
+    require("stable_baselines3", "train")
+    run = Run(algorithm, load_data(data, zone), task, _facility(facility, task), steps, seed)
+    earlier = read_record(out, run.definition())  # refuse before torch takes its time to load
+    if earlier is not None:
+        console.err.print("This run is finished." if earlier["finished"] else "Resuming this run.")
+
+    from baselines.learning import train as training
+    from baselines.learning.curve import CURVE_FILE, draw_curve
+
+    try:
+        with console.progress_bar() as bar:
+            work = bar.add_task(f"Training {algorithm}", total=1)
+            record = training.train(run, out, lambda done: bar.update(work, completed=done))
+            bar.update(work, completed=1)
+            scoring = bar.add_task("Scoring the baselines", total=None)
+            baselines = draw_curve(run, record, out)
+            bar.update(scoring, total=1, completed=1)
+    except KeyboardInterrupt:
+        console.err.print("Stopped. The same command goes on from the last checkpoint.")
+        raise typer.Exit(130) from None
+
+    console.out.print(f"Validation profit on {record['data']}, in $/h:")
+    for name, profit in {
+        algorithm: record["best"]["validation_profit_per_hour"],
+        **baselines,
+    }.items():
+        console.out.print(f"  {name + ' (bound)' * (name == 'oracle'):<15}{profit:>10,.0f}")
+    flags = [f"--task={task}", f"--data={data}", f"--zone={zone}", f"--agents=ssgd,{out.resolve()}"]
+    command = shlex.join(flags + [f"--facility={facility}"] * (facility is not None))
+    console.out.print(f"See {out / CURVE_FILE}. To score the test period:")
+    console.out.print(f"  cryptoas benchmark {command}")
+
+
+def sweep(
+    out: Out,
+    algorithms: Annotated[str, typer.Option(metavar="A,B", help="ppo, sac, td3.")] = "ppo",
+    seeds: Annotated[str, typer.Option(metavar="S,T", help="A run for each.")] = "0,1,2,3,4",
+    zones: Annotated[str, typer.Option(metavar="Y,Z", help="Of the ERCOT history.")] = "LZ_WEST",
+    task: options.Task = "paper",
+    data: options.Data = "simulated",
+    period: options.Period = "test",
+    facility: options.Facility = None,
+    steps: options.Steps = None,
+    workers: Annotated[int, typer.Option(min=1, help="Local processes.")] = 2,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+) -> None:
+    """Train and score over algorithms, seeds and zones."""
+    from baselines.evaluation.tables import text_table
+    from baselines.learning import sweep as sweeping
+
+    grid = options.split(algorithms), options.split(zones), options.split(seeds)
+    runs = sweeping.plan(*grid, data, task=task, facility=_facility(facility, task), steps=steps)
+    with console.progress_bar() as bar:
+        work = bar.add_task("Runs", total=len(runs))
+
+        def report(name: str, state: str) -> None:
+            console.err.print(f"{name}: {state}")
+            bar.advance(work)
+
+        summary = sweeping.sweep(
+            runs, out, period=period, workers=workers, scheduler=scheduler, progress=report
+        )
+    origins = "; ".join(dict.fromkeys(group["data"] for group in summary["groups"]))
+    console.out.print(
+        f"Interquartile means across seeds. Period: {period}. On {origins or 'no run'}."
+    )
+    console.out.print(text_table(sweeping.sweep_table(summary)))
+    if any(group["overlaps"] for group in summary["groups"]):
+        console.out.print("The policies were trained or chosen on this period: not a clean test.")
+    if summary["failed"]:
+        console.err.print(f"Failed: {', '.join(summary['failed'])}. The same command retries them.")
+        raise typer.Exit(1)
+
+
+def _facility(path: Path | None, task: str) -> dict[str, Any] | None:
+    from cryptoas_gym.facility_file import read_toml
+    from cryptoas_gym.task import make_task
+
+    make_task(task, facility=path)  # its errors name the file
+    return None if path is None else read_toml(path)

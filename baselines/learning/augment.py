@@ -1,0 +1,44 @@
+"""Vary the training hours, so that a policy learns the trade-off and not the years."""
+
+import numpy as np
+import pandas as pd
+
+from cryptoas_gym.data.table import BITCOIN_COLUMNS, MAX_PRICE
+from cryptoas_gym.market import Market
+from cryptoas_gym.model.arrays import Array
+
+_REVENUE_SPREAD = 0.5  # standard deviations of the logarithm
+_PRICE_SPREAD = 0.6
+_LAST_MONTH = 30 * 24
+
+
+def varied_table(market: Market, rng: np.random.Generator) -> pd.DataFrame:
+    """The table up to the period's end, with new mining revenues and program prices each hour.
+
+    Both are known before the hour, so the rewards stay the task's own. Energy prices, which a
+    policy has to forecast, stay as they were. Nothing after the period is read.
+    """
+    table = market.table.iloc[: market.end_row].copy()
+
+    def spread(log_sd: float) -> Array:
+        return np.exp(log_sd * rng.standard_normal(len(table)))
+
+    # Revenue was five times higher in 2021 than since. The future starts from its last level.
+    factor = spread(_REVENUE_SPREAD)
+    for column in set(BITCOIN_COLUMNS) & set(table.columns):
+        table[column] = table[column].iloc[-_LAST_MONTH:].median() * factor
+
+    rows = np.arange(len(table))
+    prices = np.where(market.on_offer, market.prices, np.nan)[rows]
+    offered = market.on_offer[rows].sum(axis=0) > 0
+    for i, name in enumerate(market.task.program_names):
+        own = prices[:, i]
+        alike = np.flatnonzero(offered & (market.task.downward == market.task.downward[i]))
+        donors = [j for j in alike if j not in market.laws]
+        if not offered[i] and donors:
+            # A product that comes later, as ECRS did, borrows from its like in most hours.
+            donor = rng.choice(donors, len(table))
+            own = np.where(rng.random(len(table)) < 0.7, prices[rows, donor], np.nan)
+            table[f"{name}_deployment"] = market.deployment[rows, donor]
+        table[f"{name}_price"] = np.clip(own * spread(_PRICE_SPREAD), -MAX_PRICE, MAX_PRICE)
+    return table

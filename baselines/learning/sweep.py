@@ -1,0 +1,194 @@
+"""Train and score many runs, in local processes or on a Dask cluster."""
+
+import json
+import multiprocessing
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from baselines.agents.learned import POLICY_FILE
+from baselines.evaluation.benchmark import Summary, run_benchmark
+from baselines.evaluation.statistics import interquartile_mean
+from baselines.evaluation.tables import Table, between, dollars
+from baselines.learning.run import MODEL_FILE, RECORD_FILE, Run, read_record
+from baselines.learning.settings import require
+from cryptoas_gym.data.load import load_data
+from cryptoas_gym.data.table import DEFAULT_ZONE
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.files import make_folder, write_bytes, write_json
+
+FORMAT = 1
+Files = dict[str, bytes]
+Key = tuple[str, str, int]  # algorithm, zone, seed
+_CONNECT_SECONDS = 10
+# Stable-Baselines3 seeds global generators, so a worker's threads must take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def plan(
+    algorithms: list[str], zones: list[str], seeds: list[str], data: str, **common: Any
+) -> dict[Key, Run]:
+    """A run for each algorithm, zone and seed."""
+    if not (algorithms and zones and seeds and all(seed.isdecimal() for seed in seeds)):
+        raise InputError("Give lists such as --algorithms ppo,sac --zones LZ_WEST --seeds 0,1,2.")
+    if data != "ercot" and zones != [DEFAULT_ZONE]:
+        raise InputError(f"{data} holds one zone. To choose --zones, pass --data ercot.")
+    tables = {zone: load_data(data, zone) for zone in zones}
+    return {
+        (name, zone if data == "ercot" else "table", int(seed)): Run(
+            name, table, seed=int(seed), **common
+        )
+        for name in algorithms
+        for zone, table in tables.items()
+        for seed in seeds
+    }
+
+
+def sweep(
+    runs: dict[Key, Run],
+    folder: Path,
+    *,
+    period: str,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[str, str], object] = lambda name, state: None,
+) -> Summary:
+    """Do each run that `folder` lacks, then sum all up in its `sweep.json`."""
+    homes = {key: folder / "-".join(map(str, key)) for key in runs}
+    score_file = _score_file(period)
+    for key, run in runs.items():  # bad input fails now, and not in every worker
+        read_record(homes[key], run.definition())
+        run.env(period)
+    make_folder(folder)
+    waiting = [key for key in runs if not (homes[key] / score_file).exists()]
+    for key in (key for key in runs if key not in waiting):
+        progress(homes[key].name, "already done")
+
+    failed = {}
+    if waiting:
+        with _local(workers) if scheduler is None else _cluster(scheduler) as submit:
+            futures = {submit(runs[key], period, homes[key]): homes[key] for key in waiting}
+            for future in as_completed(futures):
+                home = futures[future]
+                try:
+                    for name, content in future.result().items():
+                        write_bytes(home / name, content)
+                except Exception as error:  # whatever broke this run, the others go on
+                    failed[home.name] = f"{type(error).__name__}: {error}"
+                progress(
+                    home.name, f"failed: {failed[home.name]}" if home.name in failed else "done"
+                )
+
+    scores = {
+        key: json.loads((home / score_file).read_text(encoding="utf-8"))
+        for key, home in homes.items()
+        if home.name not in failed
+    }
+    summary = {"format": FORMAT, "period": period, "groups": _groups(scores), "failed": failed}
+    write_json(folder / "sweep.json", summary)
+    return summary
+
+
+def sweep_table(summary: Summary) -> Table:
+    header = ["algorithm", "zone", "seeds", "$/h", "95% interval", "capture", "95% interval"]
+    rows = []
+    for group in summary["groups"]:
+        profit, capture = group["profit_per_hour"], group["capture"] or {}
+        spread = capture.get("interval")
+        rows.append(
+            [
+                *(group["algorithm"], group["zone"], str(len(group["seeds"]))),
+                dollars(profit["interquartile_mean"]),
+                between(profit["interval"]) if profit["interval"] else "-",
+                f"{capture['interquartile_mean']:.3f}" if capture else "-",
+                f"{spread[0]:.3f} to {spread[1]:.3f}" if spread else "-",
+            ]
+        )
+    return Table(header, rows)
+
+
+def train_and_score(run: Run, period: str, folder: Path | None, earlier: Files) -> Files:
+    """One run's files, the score last. With no `folder`, `earlier` files fill a scratch one."""
+    require("stable_baselines3", "train")
+    from baselines.learning.train import train
+
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch:
+        home = folder or Path(scratch)
+        for name, content in earlier.items():
+            write_bytes(home / name, content)
+        train(run, home)
+        summary = run_benchmark(run.env(period), [str(home.resolve())]).summary
+        summary["agents"] = {run.algorithm: summary["agents"].popitem()[1]}
+        return _kept_files(home) | {_score_file(period): json.dumps(summary, indent=2).encode()}
+
+
+def _score_file(period: str) -> str:
+    return f"score-{period.replace(':', '_')}.json"
+
+
+def _kept_files(home: Path) -> Files:
+    paths = [home / name for name in (RECORD_FILE, POLICY_FILE, MODEL_FILE)]
+    return {path.name: path.read_bytes() for path in paths} if all(map(Path.exists, paths)) else {}
+
+
+Submit = Callable[[Run, str, Path], "Future[Files]"]
+
+
+@contextmanager
+def _local(workers: int) -> Iterator[Submit]:
+    """Each run has a process of its own: one death would break a shared pool for all."""
+    require("stable_baselines3", "train")
+
+    def in_own_process(run: Run, period: str, home: Path) -> Files:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            return process.submit(train_and_score, run, period, home, {}).result()
+
+    threads = ThreadPoolExecutor(workers)
+    try:
+        yield lambda run, period, home: threads.submit(in_own_process, run, period, home)
+    finally:
+        threads.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Submit]:
+    """Data travels inside each task, so Dask can repeat it elsewhere when a worker dies."""
+    require("distributed", "cluster")
+    import distributed
+
+    connect: Any = distributed.Client
+    try:
+        client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}: {error}. Start one with `dask scheduler`, "
+            "or leave out --scheduler to run here."
+        ) from None
+    with client:
+        executor = client.get_executor(pure=False)
+        yield lambda run, period, home: executor.submit(
+            train_and_score, run, period, None, _kept_files(home)
+        )
+
+
+def _groups(scores: dict[Key, Summary]) -> list[dict[str, Any]]:
+    """For each algorithm and zone, the interquartile mean across seeds."""
+    groups = []
+    for algorithm, zone in dict.fromkeys(key[:2] for key in scores):
+        own = {key[2]: summary for key, summary in scores.items() if key[:2] == (algorithm, zone)}
+        first = next(iter(own.values()))
+        group: dict[str, Any] = {"algorithm": algorithm, "zone": zone, "seeds": list(own)}
+        group["data"] = first["data"]["description"]
+        group["overlaps"] = first["agents"][algorithm]["overlaps"]
+        for figure in ("profit_per_hour", "capture"):
+            values = [summary["agents"][algorithm][figure] for summary in own.values()]
+            group[figure] = None
+            if None not in values:
+                middle, interval = interquartile_mean(values)
+                group[figure] = {"interquartile_mean": middle, "interval": interval, "runs": values}
+        groups.append(group)
+    return groups

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from baselines import evaluate, make_agent, solve_exact
+from baselines.agents.exact import best_fixed_profile
+from baselines.evaluation.rollout import period_outcomes
+from cryptoas_gym.model import cost, exposure
+from tests.markets import IDS, flat_table, linear_program, make, random_problem, seeds, settlements
+
+
+@pytest.mark.parametrize("scenarios", [1, 25])
+@given(seeds, settlements)
+def test_optimum_is_the_linear_programs(scenarios, seed, settlement):
+    problem = random_problem(seed, scenarios) | {"settlement": settlement}
+    profile, expected = solve_exact(**problem), linear_program(**problem)
+    limits = problem.pop("limits_mw")
+    assert np.all((profile >= 0) & (profile <= limits))
+    assert profile.sum() <= problem["capacities_mw"].sum() + 1e-6
+    assert cost(profile, **problem).mean() == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_oracle_earns_each_hours_linear_program(env_id):
+    env = make(env_id, period="2028-07-03:2028-07-05")
+    oracle = make_agent("oracle", make(env_id))  # it must read the environment that it is run on
+    profit, hours = evaluate(oracle, env, seed=3).hourly["profit"], period_outcomes(env, 3)
+    task = env.unwrapped.task
+    for t in range(48):
+        exposed = exposure(hours.deployment[[t]], task.downward)
+        rest = [150, 100], hours.prices[t], task.settlement, task.limits_mw
+        best = -linear_program(exposed, hours.margins[[t]], *rest)
+        assert profit.iloc[t] == pytest.approx(best, rel=1e-5, abs=1e-3)
+
+
+def test_a_fixed_profile_bears_no_cost_while_its_product_is_not_on_offer():
+    table = flat_table(
+        2, ecrs_price=[np.nan] * 24 + [9] * 24, real_time_price=[900] * 24 + [30] * 24
+    )
+    env = make(IDS[1], table)
+    profile = best_fixed_profile(env.unwrapped.task, period_outcomes(env, 0))
+    assert profile.tolist() == [0, 0, 0, 0, 250]

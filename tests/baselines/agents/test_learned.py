@@ -1,0 +1,53 @@
+import pytest
+
+from baselines import evaluate, make_agent
+from baselines.agents import learned
+from cryptoas_gym import Facility, InputError, Machine
+from tests.markets import IDS, flat_table, make
+
+
+@pytest.mark.parametrize(
+    ("difference", "cause"),
+    [
+        (
+            {"programs": ["reg_up", "price_responsive", "reg_down"]},
+            r"programs \['price_responsive'",
+        ),
+        ({"lag_hours": 24}, "lag_hours 1, and this task has 24"),
+        ({"settlement": "must_run"}, "settlement paper, and this task has must_run"),
+        ({"facility": Facility([Machine(150, 20), Machine(100, 28)])}, "machines.*33.0.*20.0"),
+    ],
+)
+def test_a_policy_for_another_task_is_refused(difference, cause):
+    with pytest.raises(InputError, match=cause):
+        make_agent("ppo", make(**difference))
+
+
+def test_bad_files(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match=r"holds no policy\.npz"):
+        make_agent(tmp_path, make())
+    policy = learned.load_policy(learned.SHIPPED / "paper-ppo.npz")
+    with monkeypatch.context() as patch:
+        patch.setattr(learned, "FORMAT", 99)
+        policy.save(tmp_path / "policy.npz")
+    with pytest.raises(InputError, match="later release"):
+        make_agent(tmp_path, make())
+    for content in (b"", b"text", (tmp_path / "policy.npz").read_bytes()[:5000]):
+        (tmp_path / "policy.npz").write_bytes(content)
+        with pytest.raises(InputError, match="damaged"):
+            make_agent(tmp_path, make())
+
+
+@pytest.mark.parametrize(
+    ("env_id", "least", "bound"), [(IDS[0], 0.88, 12_958), (IDS[1], 0.70, 7692)]
+)
+def test_shipped_ppo_on_the_real_validation_year(ercot, env_id, least, bound):
+    env = make(env_id, "ercot", period="validation")
+    assert evaluate(make_agent("oracle", env), env).profit_per_hour == pytest.approx(bound, abs=1)
+    assert evaluate(make_agent("ppo", env), env).profit_per_hour >= least * bound
+
+
+@pytest.mark.parametrize("name", ["ppo", "sac"])
+def test_shipped_policies_take_a_plainly_good_offer(name):
+    env = make(IDS[1], flat_table(4, ecrs_price=60), period="test")
+    assert evaluate(make_agent(name, env), env).hourly["ecrs_mw"].mean() > 180

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from baselines import evaluate, make_agent
+from tests.markets import IDS, flat_table, make
+
+
+def committed(env, name="scenario", **settings):
+    return evaluate(make_agent(name, env, **settings), env).hourly
+
+
+def test_it_reads_the_day_ahead_price():
+    dear = np.random.default_rng(0).random(24 * 30) < 0.4
+    table = flat_table(
+        30, day_ahead_price=np.where(dear, 400, 20), real_time_price=np.where(dear, 500, 20)
+    )
+    hourly = committed(make(IDS[1], table, programs=["rrs"], period="test"))
+    np.testing.assert_array_equal(hourly["rrs_mw"], np.where(dear[-len(hourly) :], 0, 250))
+
+
+def test_it_keeps_learning_as_late_outcomes_arrive_and_forgets_old_ones():
+    table = flat_table(12, rrs_deployment=np.repeat([0, 1, 0], [96, 48, 144]))
+    env = make(IDS[1], table, programs=["rrs"], period="2028-07-05:2028-07-13")
+    by_day = committed(env, days=1, neighbours=1)["rrs_mw"].to_numpy().reshape(8, 24)
+    assert by_day.T.tolist() == [[250, 250, 0, 0, 250, 250, 250, 250]] * 24
+
+
+@pytest.mark.parametrize("name", ["scenario", "ssgd", "risk_aware"])
+@pytest.mark.parametrize(("price", "takes"), [(6, False), (60, True)])
+def test_a_new_product_is_expected_to_deploy_as_its_like_do(name, price, takes):
+    offered = [np.nan] * 24 * 9 + [price] * 24
+    table = flat_table(10, rrs_deployment=0.2, ecrs_price=offered)
+    env = make(IDS[1], table, programs=["rrs", "ecrs"], period="2028-07-10:2028-07-11")
+    mean_mw = committed(env, name)["ecrs_mw"].mean()
+    assert mean_mw > 200 if takes else mean_mw == 0
+
+
+def test_it_passes_over_gains_below_its_hurdle():
+    env = make(IDS[1], flat_table(10, rrs_price=0.5), programs=["rrs"], period="test")
+    assert committed(env)["rrs_mw"].max() == 0
+    assert committed(env, hurdle=0)["rrs_mw"].min() == 250

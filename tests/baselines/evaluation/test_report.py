@@ -1,0 +1,64 @@
+import csv
+import json
+from html.parser import HTMLParser
+
+import pytest
+
+from baselines.evaluation.benchmark import run_benchmark
+from baselines.evaluation.report import write_report
+from cryptoas_gym import Program
+from tests.markets import make
+
+NAME = r"=1+1 <b>_a|&$\frac{x$"
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A report in which an agent and a program have an awkward name."""
+    program = Program(NAME, price_column="rrs_price", deployment=lambda table: 0)
+    found = run_benchmark(make(programs=["reg_up", program], period="test"), ["even", "oracle"])
+    for mapping in (found.results, found.summary["agents"]):
+        mapping[NAME] = mapping.pop("even")
+    write_report(found, folder := tmp_path_factory.mktemp("report"))
+    return folder
+
+
+def test_csv_adds_up_to_the_json_and_runs_no_formula(folder):
+    summary = json.loads((folder / "results.json").read_text())
+    with (folder / "hourly.csv").open(encoding="utf-8") as lines:
+        rows = [row for row in csv.DictReader(lines) if row["agent"] == f"'{NAME}"]
+    assert (len(rows), rows[0]["time"]) == (96, "2028-07-17T00:00:00-05:00")
+    assert rows[0][f"'{NAME}_mw"] == "125.0"
+    mean = sum(float(row["profit"]) for row in rows) / 96
+    assert mean == pytest.approx(summary["agents"][NAME]["profit_per_hour"], abs=1e-3)
+
+
+def test_the_page_stands_alone_and_names_stay_text(folder):
+    page = Page((folder / "report.html").read_text(encoding="utf-8"))
+    assert not {"b", "script", "link"} & {tag for tag, _ in page.tags}
+    sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
+    assert [source[:15] for source in sources] == ["data:image/png;"] * 4
+    assert {NAME, "oracle (bound)"} <= set(page.texts)
+    digest = json.loads((folder / "results.json").read_text())["data_hash"]
+    assert all(fact in " ".join(page.texts) for fact in (digest, "simulated data", "worst days"))
+
+
+def test_names_stay_text_in_latex_and_markdown(folder):
+    latex = r"=1+1 \textless{}b\textgreater{}\_a\textbar{}\&\$\textbackslash{}frac\{x\$ & "
+    assert latex in (folder / "table.tex").read_text(encoding="utf-8")
+    assert r"| =1+1 \<b\>\_a\|\&\$\\frac{x\$ | " in (folder / "table.md").read_text(
+        encoding="utf-8"
+    )

@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cryptoas_gym import load_data
+from cryptoas_gym.data import ercot as history
+from cryptoas_gym.data.download import cache_dir
+
+COLUMNS = ["real_time_price", "day_ahead_price", "hashprice"]
+COLUMNS += [f"{name}_price" for name in ("reg_up", "reg_down", "rrs", "non_spin", "ecrs")]
+
+
+@pytest.fixture
+def table(ercot):
+    return load_data("ercot")
+
+
+def test_yearly_means(table):
+    assert len(table) == 43_848
+    expected = [
+        [30.80, 30.31, 114.47, 10.32, 7.19, 11.60, 4.37, np.nan],
+        [147.98, 144.83, 315.29, 244.37, 95.57, 312.24, 134.00, np.nan],
+        [62.35, 63.83, 124.12, 21.67, 8.46, 20.30, 22.49, np.nan],
+        [59.44, 64.68, 74.89, 26.79, 13.63, 21.26, 19.04, 58.15],
+        [35.72, 36.92, 64.74, 6.01, 3.44, 5.67, 6.23, 8.23],
+    ]
+    np.testing.assert_allclose(
+        table[COLUMNS].groupby(table.index.year).mean(), expected, atol=0.0051
+    )
+
+
+def test_one_hour_and_the_record_price(table):
+    hour = table.loc["2022-07-13 15:00", [*COLUMNS[:4], "btc_price"]]
+    np.testing.assert_allclose(hour, [5097.02, 897.00, 84.92, 796.42, 19_339.15], atol=0.0051)
+    assert table["rrs_price"].max() == 25_674.30
+
+
+def test_quirks(table):
+    assert str(table["ecrs_price"].first_valid_index()) == "2023-06-10 00:00:00-05:00"
+    assert table["reg_down_price"].loc["2023-11-05"].iloc[1:3].tolist() == pytest.approx(
+        [3.235] * 2
+    )
+    day_ahead = table["day_ahead_price"]
+    assert (
+        day_ahead["2020-05-14":"2020-05-18"].tolist()
+        == day_ahead["2020-05-07":"2020-05-11"].tolist()
+    )
+    changes = table.index[table["btc_price"].diff().fillna(0) != 0]
+    assert set(changes.tz_convert("UTC").hour) == {0}
+
+
+def test_other_zones_share_all_but_energy_prices(table):
+    north = load_data("ercot", "LZ_NORTH")
+    differing = [column for column in table if not table[column].equals(north[column])]
+    assert differing == COLUMNS[:2]
+
+
+def test_later_loads_use_the_cache_and_a_damaged_one_is_rebuilt(table, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delattr(history, "_build")
+        cached = load_data("ercot")
+    pd.testing.assert_frame_equal(cached, table)
+    assert cached.attrs == table.attrs
+    (path,) = cache_dir().glob("tables/LZ_WEST*")
+    path.write_bytes(path.read_bytes()[:1000])
+    pd.testing.assert_frame_equal(load_data("ercot"), table)
+
+
+def test_data_show(ercot, cryptoas):
+    shown = cryptoas("data", "show", "ercot").stdout
+    for fact in (
+        "real data",
+        "43,848 hours",
+        "147.98",
+        "120 missing hours",
+        "CC BY-NC 4.0",
+        "Amina1991",
+    ):
+        assert fact in shown

@@ -1,0 +1,40 @@
+import pandas as pd
+import pytest
+
+from cryptoas_gym.data.events import deployment_rates, read_events
+
+HOURS = pd.date_range("2020", "2025", freq="h", tz="America/Chicago", inclusive="left")
+
+
+@pytest.mark.parametrize(
+    ("spans", "first", "rates"),
+    [
+        ([("06-01T10:15-05", "06-01T10:30-05")], "06-01T10:00-05", [0.25]),
+        ([("06-01T23:30-05", "06-02T01:15-05")], "06-01T23:00-05", [0.5, 1, 0.25]),
+        ([("03-12T01:30-06", "03-12T03:30-05")], "03-12T01:00-06", [0.5, 0.5]),
+        ([("11-05T01:30-05", "11-05T02:15-06")], "11-05T01:00-05", [0.5, 1, 0.25]),
+        (
+            [("06-01T10:30-05", "06-01T11:15-05"), ("06-01T10:00-05", "06-01T10:45-05")],
+            "06-01T10:00-05",
+            [1, 0.25],
+        ),
+    ],
+    ids=["inside an hour", "midnight", "spring", "autumn", "overlap"],
+)
+def test_events_are_split_over_hours(spans, first, rates):
+    events = pd.DataFrame(spans, columns=["start", "end"])
+    events = events.apply(lambda times: pd.to_datetime("2023-" + times, utc=True, format="ISO8601"))
+    found = deployment_rates(events.assign(product="rrs"), HOURS)["rrs_deployment"]
+    assert found[found > 0].tolist() == rates
+    assert found[found > 0].index[0] == pd.Timestamp(f"2023-{first}")
+
+
+def test_the_real_events_match_a_count_of_seconds():
+    events = read_events()
+    assert len(events) == 254
+    rates = deployment_rates(events, HOURS)
+    for product, own in events.groupby("product"):
+        seconds = set()
+        for start, end in zip(own["start"], own["end"], strict=True):
+            seconds.update(range(int(start.timestamp()), int(end.timestamp())))
+        assert rates[f"{product}_deployment"].sum() * 3600 == pytest.approx(len(seconds))

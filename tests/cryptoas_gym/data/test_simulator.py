@@ -1,0 +1,77 @@
+import json
+
+import numpy as np
+import pytest
+
+from cryptoas_gym import InputError, load_data, simulate_market
+from cryptoas_gym.data.simulator import PARAMETERS
+from cryptoas_gym.data.simulator_fit import fit
+from cryptoas_gym.data.summary import event_statistics
+from cryptoas_gym.data.table import table_hash
+
+
+@pytest.mark.parametrize("source", ["simulated", "simulated:1"])
+def test_it_matches_the_real_years(source):
+    table = load_data(source)
+    assert (len(table), str(table.index[0])) == (43_848, "2028-01-01 00:00:00-06:00")
+    price, reserve, ranks = table["real_time_price"], table["non_spin_price"], table.rank()
+    assert price.median() == pytest.approx(32.5, rel=0.15)
+    assert price.quantile(0.99) == pytest.approx(610, rel=0.3)
+    assert (price > 60).mean() == pytest.approx(0.255, abs=0.04)
+    assert (price < 0).mean() == pytest.approx(0.088, abs=0.03)
+    assert reserve.median() == pytest.approx(3.0, rel=0.25)
+    assert reserve.quantile(0.99) == pytest.approx(304, rel=0.45)
+    assert ranks["real_time_price"].corr(ranks["day_ahead_price"]) == pytest.approx(0.79, abs=0.05)
+    assert ranks["real_time_price"].autocorr(1) == pytest.approx(0.90, abs=0.05)
+    assert ranks["real_time_price"].autocorr(24) == pytest.approx(0.48, abs=0.08)
+    assert table["hashprice"].median() == pytest.approx(70, rel=0.25)
+    assert np.log(table[["hashprice", "btc_price"]]).diff().corr().iloc[0, 1] > 0.6
+
+
+def test_correlations_and_events_are_like_the_real_ones(ercot):
+    real, simulated = load_data("ercot")["2022":"2023"], load_data("simulated")
+    prices = [c for c in real if c.endswith("_price") and c not in ("btc_price", "ecrs_price")]
+    correlations = [table[prices].corr("spearman") for table in (simulated, real)]
+    np.testing.assert_allclose(*correlations, atol=0.08)
+    counts = [event_statistics(table).filter(like="a year") for table in (simulated, real)]
+    np.testing.assert_allclose(*counts, rtol=0.35)
+
+
+def test_events_cluster_in_dear_hours():
+    table = load_data("simulated")
+    dear = table["real_time_price"] > table["real_time_price"].quantile(0.98)
+    for product in ("rrs", "non_spin", "ecrs"):
+        rates = table[f"{product}_deployment"]
+        assert rates[dear].mean() > 5 * rates[~dear].mean() > 0
+
+
+def test_the_default_market_never_changes_and_other_seeds_differ():
+    """Stored results and policies name this market, so changing it needs a new name."""
+    spoilt = load_data("simulated")
+    spoilt.iloc[:, 0] = 0
+    assert table_hash(load_data("simulated")).startswith("362db50444f6a4eb")
+    assert table_hash(simulate_market(1)) != table_hash(simulate_market(0))
+
+
+def test_shipped_parameters_are_the_fit_to_2022_and_2023(ercot):
+    shipped, fitted = json.loads(PARAMETERS.read_text()), fit(load_data("ercot")["2022":"2023"])
+    assert shipped["fitted_on"] == fitted["fitted_on"]
+    np.testing.assert_allclose(shipped["hourly"]["weights"], fitted["hourly"]["weights"], atol=1e-5)
+
+
+def test_refit_to_a_table_with_few_columns(tmp_path):
+    table = (
+        2 * load_data("simulated").loc["2029", ["real_time_price", "day_ahead_price", "btc_price"]]
+    )
+    (tmp_path / "own.json").write_text(
+        json.dumps(fit(table.assign(ffr_price=3.0, ffr_deployment=0)))
+    )
+    market = simulate_market(parameters=tmp_path / "own.json")
+    assert market["real_time_price"].median() == pytest.approx(
+        table["real_time_price"].median(), rel=0.02
+    )
+    assert (set(market["ffr_price"]), set(market["ffr_deployment"])) == ({3}, {0})
+    with pytest.raises(InputError, match="whole year"):
+        fit(table.iloc[:2000])
+    with pytest.raises(InputError, match="fit_simulator"):
+        simulate_market(parameters=tmp_path / "none.json")
