@@ -1,0 +1,104 @@
+"""The students' notebooks hold no answers, and a student's work is never overwritten."""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import jupytext
+import nbformat
+import pytest
+
+from cryptoas_gym import InputError
+from scripts import build_labs
+
+LABS = Path(__file__).resolve().parents[2] / "labs"
+SOURCES = sorted(LABS.glob("lab[0-9]*.py"))
+SMALL = "# %%\ndef f():\n    # BEGIN SOLUTION\n    return 42\n    # END SOLUTION\n"
+
+
+@pytest.fixture
+def labs(tmp_path):
+    (tmp_path / "labs").mkdir()
+    shutil.copy(LABS / "labkit.py", tmp_path / "labs")
+    (tmp_path / "labs" / "lab1_small.py").write_text(SMALL)
+    return tmp_path / "labs"
+
+
+@pytest.fixture
+def make_labs(monkeypatch, tmp_path):
+    def run(labs):
+        arguments = ["--labs", str(labs), "--out", str(tmp_path / "notebooks")]
+        monkeypatch.setattr(sys, "argv", ["build_labs.py", *arguments])
+        build_labs.main()
+        return sorted((tmp_path / "notebooks").iterdir())
+
+    return run
+
+
+def test_notebooks_are_valid_and_hold_no_solution_or_note(make_labs):
+    built = make_labs(LABS)
+    assert len(built) == 6
+    for lab, path in zip(SOURCES, built, strict=True):
+        notebook = nbformat.read(path, as_version=4)
+        nbformat.validate(notebook)
+        handed_out = "\n".join(cell.source for cell in notebook.cells)
+        source = lab.read_text(encoding="utf-8")
+        solutions = re.findall(r"# BEGIN SOLUTION\n(.*?)# END SOLUTION", source, re.S)
+        [notes] = [
+            c.source for c in jupytext.read(lab).cells if c.metadata.get("tags") == ["teacher"]
+        ]
+
+        assert handed_out.count(build_labs.BLANK) == len(solutions) >= 5
+        assert all(solution.strip() not in handed_out for solution in solutions)
+        assert all(line not in handed_out for line in notes.splitlines() if len(line) > 20)
+        assert not re.search("SOLUTION|labkit|teacher", handed_out)
+        assert "**Aims.**" in handed_out
+        assert "## Discuss" in handed_out
+
+
+@pytest.mark.parametrize("work", ["answer", "output", "damage"])
+def test_a_student_s_work_is_kept_and_named(work, labs, make_labs, capsys):
+    [path] = make_labs(labs)
+    notebook = nbformat.read(path, as_version=4)
+    if work == "answer":
+        notebook.cells[0].source = "def f():\n    return 41"
+    if work == "output":
+        notebook.cells[0].outputs = [nbformat.v4.new_output("stream", text="a long run")]
+    path.write_text("{" if work == "damage" else nbformat.writes(notebook))
+    before = path.read_bytes()
+    make_labs(labs)
+    assert path.read_bytes() == before
+    assert f"Kept {path}" in capsys.readouterr().err
+
+
+def test_a_notebook_that_was_only_opened_and_saved_is_rebuilt(labs, make_labs):
+    [path] = make_labs(labs)
+    notebook = nbformat.read(path, as_version=4)
+    notebook.metadata.language_info = {"name": "python"}
+    nbformat.write(notebook, path)
+    (labs / "lab1_small.py").write_text(SMALL.replace("f()", "renamed()"))
+    make_labs(labs)
+    assert "renamed()" in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (SMALL.replace("    # END SOLUTION\n", ""), "END SOLUTION"),
+        (SMALL.replace("    # BEGIN SOLUTION\n", ""), "BEGIN SOLUTION"),
+        (SMALL.replace("BEGIN SOLUTION", "begin solution"), "BEGIN SOLUTION"),
+        (SMALL.replace("    # END SOLUTION\n", "") + SMALL.removeprefix("# %%"), "END SOLUTION"),
+        (SMALL + '\n# %% [markdown] tags=["teachers"]\n# It is 42.\n', "teachers"),
+    ],
+)
+def test_a_slip_that_would_leak_an_answer_stops_the_build(source, message, labs, make_labs):
+    (labs / "lab2_slip.py").write_text(source)
+    with pytest.raises(InputError, match=message):
+        make_labs(labs)
+    assert not (labs.parent / "notebooks").exists()
+
+
+def test_a_folder_without_labs_is_named(make_labs, tmp_path):
+    with pytest.raises(InputError, match="holds no lab"):
+        make_labs(tmp_path)
