@@ -57,9 +57,8 @@ options = {"episode_hours": None}
 steps = list(baselines.rollout(lambda _: env.action_space.sample(), env, options=options))
 rewards = np.array([step.reward for step in steps])
 hours = env.unwrapped.decode([step.observation for step in steps])
-print(
-    "Percentiles 1, 50, 99 and 100 of the reward:", np.percentile(rewards, [1, 50, 99, 100]).round()
-)
+for percentile in (1, 50, 99, 100):
+    print(f"Percentile {percentile} of the reward: {np.percentile(rewards, percentile):,.0f} $")
 
 # %% [markdown]
 # ### Exercise 1. How many hours count?
@@ -353,7 +352,7 @@ show(table)
 # 3. Add one rule to the mine that would make $\gamma = 0$ wrong.
 # 4. The first run differs from the best in more than two ways. Which comparisons in this lab show
 #    a cause, and which do not?
-# 5. Is PPO's lead over `fixed` due to reinforcement learning, or to something else?
+# 5. Where PPO leads `fixed`, is that due to reinforcement learning, or to something else?
 
 # %% [markdown] tags=["teacher"]
 # **Notes for the teacher**
@@ -369,5 +368,9 @@ show(table)
 #    has fewer steps, smaller batches and a lower learning rate.
 # 5. Mostly to information. `scenario` sees the same prices with no training run, so the second
 #    panel is the one that measures learning. `cryptoas train ppo` trains for much longer.
+#
+# On the real history this short training **loses** to `fixed`, which makes a good second session.
+# Ask what changed between the periods: mean hashprice in the training years is nearly three times
+# that of 2024. `cryptoas train` varies the mining revenues in training for that reason.
 #
 # Students' scales differ, so their curves will. `cryptoas_gym.ScaleRewardVector` is the solution's.

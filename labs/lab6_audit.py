@@ -141,8 +141,9 @@ def income_committed(shed_mw, forced_mw, margins, capacities_mw):
 @check("Exercise 3")
 def _():
     for shed_mw, forced_mw, margins, right, mistakes in [
+        (0, 0, [40, 60], 12_000, {"The MW that were not committed mine too.": 0}),
         (50, 0, [40, 60], 10_000, {"Stop the machines that earn least.": 9000}),
-        (50, 100, [40, 60], 10_000, {"The MW that were not committed mine too.": 6000}),
+        (50, 100, [40, 60], 10_000, {"A forced MW is not a free one as well.": 16_000}),
         (50, 0, [-100, -80], 0, {"Free MW switch off when they would lose.": -18_000}),
         (50, 200, [-10, 10], 0, {"Forced MW must run, even at a loss.": 1000}),
         (0, 50, [-100, -80], -4000, {"Force on the machines that lose least.": -5000}),

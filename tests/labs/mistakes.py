@@ -116,6 +116,7 @@ MISTAKES = {
         3: [
             ("forced_mw, -margins", "forced_mw * (margins > 0).all(), -margins", "even at a loss"),
             ("income_alone(margins, capacities_mw - off_mw - on_mw)", "0", "mine too"),
+            (" - on_mw)", ")", "not a free one"),
         ],
         4: [(" + (1 - exposure) * np.maximum(-margin, 0)", "", "still free")],
         5: [("worths[i] > 0", "True", "unsold"), ("(-worths)", "(worths)", "worth most")],
