@@ -1,0 +1,161 @@
+"""The docs' code runs as a reader would run it: in a new process, in an empty folder."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import textwrap
+import zipfile
+from pathlib import Path
+from urllib.parse import unquote
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RECIPES = ROOT / "docs" / "recipes.md"
+FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^ *```$", re.M | re.S)
+
+# Each block becomes a script, and takes its turn as `__main__`, which a spawned process imports.
+RUNNER = """
+import runpy, sys
+names = {}
+for script in sys.argv[1:]:
+    names = runpy.run_path(script, names, "__main__")
+"""
+
+# What the recipes must have achieved, beyond running. It sees their names.
+RECIPES_WORKED = """
+assert model.num_timesteps == 1024 and np.array_equal(loaded.obs_rms.mean, training.obs_rms.mean)
+seen = loaded.normalize_obs(loaded.get_original_obs()[0])
+assert model.predict(seen, deterministic=True)[0].tolist() == (
+    PPO.load("model.zip").predict(seen, deterministic=True)[0].tolist()
+)
+assert truncated.all() and observations.shape == (2, 3 * len(seen))
+assert dqn.action_space.n == len(menu_mw) and dqn.num_timesteps == 1000
+assert tabular.interval[0] > 0
+assert recovered.unwrapped.task.lag_hours == 48 and episode.truncations[-1]
+assert episode.rewards.any() and np.allclose(replayed, episode.rewards)
+assert 0 < with_peak.hourly["peak_mw"].max() <= 100
+assert not with_peak.hourly["peak_mw"].between_time("20:00", "13:00").any()
+assert 0 < own_mine.profiles_mw.sum(axis=1).max() <= 100.001
+"""
+
+
+def blocks(page, language):
+    """Each block of that language, by the number of its first line."""
+    text = page.read_text(encoding="utf-8")
+    return {
+        text.count("\n", 0, found.start(3)) + 1: textwrap.dedent(found[3])
+        for found in FENCE.finditer(text)
+        if found[2] == language
+    }
+
+
+def run(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "PYTHONWARNINGS": "error", "COLUMNS": "200"}
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def run_python(page, folder, afterwards=""):
+    scripts = []
+    for line, code in blocks(page, "python").items():
+        scripts.append(folder / f"line_{line}.py")
+        scripts[-1].write_text("\n" * (line - 1) + code, encoding="utf-8")  # the page's numbers
+    scripts.append(folder / "afterwards.py")
+    scripts[-1].write_text(afterwards, encoding="utf-8")
+    (folder / "empty").mkdir()
+    return run([sys.executable, "-c", RUNNER, *scripts], folder / "empty")
+
+
+def run_command(words, folder):
+    """The one shell block of the recipes that holds these words, beside the clone's docs."""
+    [command] = [code for code in blocks(RECIPES, "sh").values() if words in code]
+    shutil.copytree(ROOT / "docs", folder / "docs")
+    done = run(["bash", "-ec", command], folder)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def anchors(page):
+    prose = FENCE.sub("", page.read_text(encoding="utf-8"))
+    headings = re.findall(r"^#+ (.*)$", prose, re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def broken_links(page):
+    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
+    broken = []
+    for link in re.findall(r"\]\((?![a-z]+:)([^)\s]+)", prose):
+        path, _, anchor = unquote(link).partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    return broken
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name)
+def test_python_blocks_run(page, tmp_path, request):
+    if re.search(r'^[^#\n]*"ercot"', "".join(blocks(page, "python").values()), re.M):
+        request.getfixturevalue("ercot")
+    done = run_python(page, tmp_path, RECIPES_WORKED if page == RECIPES else "")
+    assert done.returncode == 0, done.stderr
+    assert "Warning" not in done.stderr  # one raised in a finaliser is only printed
+
+
+def test_blocks_share_names_and_a_failure_gives_the_page_s_line(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nzero = 0\n```\n\n- Then:\n  ```python\n  1 / zero\n  ```\n")
+    done = run_python(page, tmp_path)
+    assert done.returncode != 0
+    assert "line 7" in done.stderr
+    assert "ZeroDivisionError" in done.stderr
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "labs" / "README.md"], ids=name)
+def test_relative_links_resolve(page):
+    assert broken_links(page) == []
+
+
+def test_a_broken_link_is_found(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "# A `b`, c\n[1](#a-b-c) [2](page.md#d) ![3](gone.png) [4](https://example.org)"
+    )
+    assert broken_links(page) == ["page.md#d", "gone.png"]
+
+
+def test_every_command_of_the_recipes_has_a_test_below():
+    assert len(blocks(RECIPES, "sh")) == 3
+
+
+def test_rl_zoo_trains_with_the_settings_file(tmp_path):
+    printed = run_command("rl_zoo3", tmp_path)
+    assert "cryptoas_gym.ScaleReward" in printed
+    assert "'period': 'validation'" in printed
+    with zipfile.ZipFile(tmp_path / "runs/zoo/ppo/CryptoAS-v0_1/best_model.zip") as model:
+        saved = json.loads(model.read("data"))
+    assert (saved["gamma"], saved["n_envs"], saved["num_timesteps"]) == (0, 16, 4096)
+
+
+def test_own_agent_is_benchmarked(tmp_path):
+    [module] = [code for code in blocks(RECIPES, "python").values() if "# my_module.py" in code]
+    (tmp_path / "my_module.py").write_text(module)
+    printed = run_command("my_module:MyAgent", tmp_path)
+    assert re.search(r"^\W*my_module:MyAgent\s+[-−]?[1-9]", printed, re.M)
+    assert re.search(r"^\W*ssgd\s", printed, re.M)
+
+
+def test_own_machines_are_benchmarked(tmp_path):
+    printed = run_command("example-mine.toml", tmp_path)
+    tables, _, left_out = printed.partition("Left out")
+    assert "non_spin" in tables
+    assert "reg_down" not in tables  # the file leaves that product out
+    assert "ppo" in left_out  # it was trained for another mine
