@@ -1,6 +1,5 @@
 """Rebuild the figures and numbers of docs/paper.md. It needs `cryptoas data download`."""
 
-import re
 import tempfile
 from itertools import groupby
 from pathlib import Path
@@ -9,9 +8,10 @@ from typing import Any
 import gymnasium
 
 from baselines import evaluate, make_agent
+from baselines.evaluation.pages import fill_blocks
 from baselines.paper.experiments import run_experiments
 from baselines.paper.report import Report
-from cryptoas_gym.files import atomic_path, write_text
+from cryptoas_gym.files import write_bytes
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 FIGURES = ["risk", "regulation", "offline", "offline_spread", "online", "cost_regions", "ssgd_path"]
@@ -69,17 +69,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         reports = list(run_experiments(None, "ercot", folder))
         for name in FIGURES:
-            with atomic_path(DOCS / "figures" / "paper" / f"{name}.png") as scratch:
-                scratch.write_bytes(Path(folder, f"{name}.png").read_bytes())
+            picture = Path(folder, f"{name}.png")
+            write_bytes(DOCS / "figures" / "paper" / picture.name, picture.read_bytes())
     blocks = {"claims": claims(reports), "agents": agents()}
     blocks |= {report.name: details(report) for report in reports}
-    page = re.sub(
-        r"<!-- begin (\w+) -->.*?<!-- end -->",
-        lambda found: f"<!-- begin {found[1]} -->\n\n{blocks[found[1]]}\n\n<!-- end -->",
-        (DOCS / "paper.md").read_text(encoding="utf-8"),
-        flags=re.DOTALL,
-    )
-    write_text(DOCS / "paper.md", page)
+    fill_blocks(DOCS / "paper.md", blocks)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import importlib
 import inspect
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from baselines.agents.base import Agent
 from baselines.agents.even import Even
 from baselines.agents.fixed import Fixed
 from baselines.agents.greedy import Greedy
-from baselines.agents.learned import Learned, load_policy, shipped
+from baselines.agents.learned import POLICY_FILE, Learned, load_policy, shipped
 from baselines.agents.none import NoCommitment
 from baselines.agents.ogd import OGD
 from baselines.agents.ogd_adaptive import AdaptiveOGD
@@ -47,13 +48,15 @@ def make_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
 
     `name` is one of ours, the folder of a trained policy, or "my_module:MyAgent".
     """
-    name = os.fspath(name)
-    if name in AGENTS:
+    is_path, name = not isinstance(name, str), os.fspath(name)
+    if name in AGENTS and not is_path:
+        if Path(name, POLICY_FILE).is_file():
+            warnings.warn(f"{name!r} is our agent. For your folder, write ./{name}.", stacklevel=2)
         valid = list(inspect.signature(AGENTS[name]).parameters)[1:]
         for setting in settings.keys() - valid:
             raise unknown(f"setting of {name}", setting, valid or ["(it has none)"])
         agent = AGENTS[name](env, **settings)
-    elif Path(name).is_dir() or (name.endswith(".npz") and Path(name).is_file()):
+    elif is_path or Path(name).is_dir() or (name.endswith(".npz") and Path(name).is_file()):
         agent = Learned(env, load_policy(name), name, **settings)
     elif ":" in name:
         agent = _users_agent(name, env, settings)

@@ -1,7 +1,9 @@
 """The `cryptoas` command."""
 
 import sys
+import warnings
 from collections.abc import Callable
+from functools import cache
 
 import typer
 
@@ -29,7 +31,10 @@ def main() -> None:
 def run(command: Callable[[], object]) -> None:
     """Run a command. Bad input prints its message alone, and exits non-zero."""
     try:
-        command()
+        with warnings.catch_warnings():
+            say_once = cache(err.print)
+            warnings.showwarning = lambda message, *_, **__: say_once(f"Warning: {message}")
+            command()
     except (ValueError, OSError) as error:
         from cryptoas_gym.errors import InputError
 

@@ -13,13 +13,12 @@ from baselines.agents.exact import best_fixed_profile
 from baselines.agents.learned import Learned, describe_task
 from baselines.agents.registry import AGENTS, make_agent
 from baselines.evaluation.provenance import overlaps, package_versions, span
-from baselines.evaluation.rollout import Result, evaluate, period_outcomes
+from baselines.evaluation.rollout import Result, evaluate, period_outcomes, profit
 from baselines.evaluation.statistics import blocks, bootstrap_interval, worst_days
 from cryptoas_gym.base import unwrap
 from cryptoas_gym.data.table import describe_origin, table_hash
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import cost, exposure
-from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.observation import Outcome
 from cryptoas_gym.task import Task
 
@@ -54,7 +53,7 @@ def run_benchmark(
 
     task = market.task
     fixed_mw = best_fixed_profile(task, hours)
-    fixed_profit = float(profit_of(fixed_mw * hours.on_offer, task, hours).mean())
+    fixed_profit = float(profit(task, fixed_mw * hours.on_offer, hours).mean())
     summary: Summary = {
         "format": FORMAT,
         "hours": len(hours),
@@ -82,13 +81,6 @@ def run_benchmark(
         "versions": package_versions(),
     }
     return Benchmark(summary, {name: results[name] for name in agents})
-
-
-def profit_of(profiles_mw: Array, task: Task, hours: Outcome) -> Array:
-    """Each hour's profit from feasible profiles."""
-    exposed = exposure(hours.deployment, task.downward)
-    capacities_mw = task.facility.capacities_mw
-    return -cost(profiles_mw, exposed, hours.margins, capacities_mw, hours.prices, task.settlement)
 
 
 def _tick(progress: Callable[[str, float], object], name: str, steps: Any) -> None:
@@ -145,7 +137,7 @@ def _by_program(result: Result, task: Task, hours: Outcome) -> dict[str, float]:
     shed_mw = profiles_mw * exposure(hours.deployment, task.downward)
     shedding = cost(shed_mw, 1, hours.margins, task.facility.capacities_mw, 0, task.settlement)
     forcing = result.hourly["lost_mining"].to_numpy(float) - shedding
-    profit = profiles_mw * hours.prices
+    earned = profiles_mw * hours.prices
     for dollars, mw in ((shedding, shed_mw), (forcing, profiles_mw - shed_mw)):
-        profit -= dollars[:, None] * mw / np.maximum(mw.sum(axis=1, keepdims=True), 1e-9)
-    return dict(zip(task.program_names, profit.mean(axis=0).tolist(), strict=True))
+        earned -= dollars[:, None] * mw / np.maximum(mw.sum(axis=1, keepdims=True), 1e-9)
+    return dict(zip(task.program_names, earned.mean(axis=0).tolist(), strict=True))

@@ -15,9 +15,10 @@ from baselines.evaluation.statistics import bootstrap_interval
 from cryptoas_gym.base import unwrap
 from cryptoas_gym.env import CryptoASEnv
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.model import cost, exposure
 from cryptoas_gym.model.arrays import Array, check_count
 from cryptoas_gym.observation import Outcome
-from cryptoas_gym.task import env_id
+from cryptoas_gym.task import Task, env_id
 
 
 class Step(NamedTuple):
@@ -137,7 +138,15 @@ def period_outcomes(env: Any, seed: int) -> Outcome:
     return outcomes
 
 
-def _rules(task: Any) -> tuple[Any, ...]:
+def profit(task: Task, profiles_mw: Array, hours: Outcome, settlement: str | None = None) -> Array:
+    """Each hour's dollars from feasible profiles, with no stepping."""
+    exposed, rule = exposure(hours.deployment, task.downward), settlement or task.settlement
+    return -cost(
+        profiles_mw, exposed, hours.margins, task.facility.capacities_mw, hours.prices, rule
+    )
+
+
+def _rules(task: Task) -> tuple[Any, ...]:
     return task.program_names, task.limits_mw.tolist(), task.facility, task.settlement
 
 

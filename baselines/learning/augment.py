@@ -1,7 +1,10 @@
-"""Vary the training hours, so that a policy learns the trade-off and not the years."""
+"""What training changes in the task, so that a policy learns the trade-off and not the years."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from gymnasium.vector import VectorWrapper
 
 from cryptoas_gym.data.table import BITCOIN_COLUMNS, MAX_PRICE
 from cryptoas_gym.market import Market
@@ -9,7 +12,21 @@ from cryptoas_gym.model.arrays import Array
 
 _REVENUE_SPREAD = 0.5  # standard deviations of the logarithm
 _PRICE_SPREAD = 0.6
+_CALM_SHARE = 0.3
+_HURDLE = 1.0  # $/MW
 _LAST_MONTH = 30 * 24
+
+
+class Hurdle(VectorWrapper):
+    """Charge for each committed MW in training, so that a policy passes over trifling gains.
+
+    Under `must_run` they do not pay for the rare spike, which training seldom shows.
+    """
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        committed_mw = info.get("final_info", info)["profile_mw"].sum(axis=1)
+        return observations, rewards - _HURDLE * committed_mw, terminated, truncated, info
 
 
 def varied_table(market: Market, rng: np.random.Generator) -> pd.DataFrame:
@@ -30,6 +47,10 @@ def varied_table(market: Market, rng: np.random.Generator) -> pd.DataFrame:
 
     rows = np.arange(len(table))
     prices = np.where(market.on_offer, market.prices, np.nan)[rows]
+    if market.task.settlement == "must_run":
+        # Sold capacity can lose money, so a policy must also meet markets that pay next to nothing.
+        calm = rng.random(len(table)) < _CALM_SHARE
+        prices[calm] *= np.exp(rng.uniform(np.log(0.02), 0, (calm.sum(), 1)))
     offered = market.on_offer[rows].sum(axis=0) > 0
     for i, name in enumerate(market.task.program_names):
         own = prices[:, i]

@@ -13,10 +13,9 @@ import numpy as np
 import torch
 
 from baselines.agents.learned import POLICY_FILE, Policy, describe_task
-from baselines.evaluation.benchmark import profit_of
 from baselines.evaluation.provenance import hours_seen, package_versions
-from baselines.evaluation.rollout import period_outcomes
-from baselines.learning.augment import varied_table
+from baselines.evaluation.rollout import period_outcomes, profit
+from baselines.learning.augment import Hurdle, varied_table
 from baselines.learning.network import algorithm_class, export, new_model
 from baselines.learning.run import (
     CHECKPOINT_FILE,
@@ -104,11 +103,11 @@ def _train_rounds(
         model.learn(steps, reset_num_timesteps=False)
 
         saved, policy = _to_bytes(model), export(model, about | {"steps": model.num_timesteps})
-        profit = validate(policy)
-        if all(profit > point["validation_profit_per_hour"] for point in curve):
+        earned = validate(policy)
+        if all(earned > point["validation_profit_per_hour"] for point in curve):
             policy.save(folder / POLICY_FILE)
             write_bytes(folder / MODEL_FILE, saved)
-        curve.append({"steps": model.num_timesteps, "validation_profit_per_hour": profit})
+        curve.append({"steps": model.num_timesteps, "validation_profit_per_hour": earned})
         with atomic_path(folder / CHECKPOINT_FILE) as path, zipfile.ZipFile(path, "w") as archive:
             archive.writestr("model", saved)
             archive.writestr("curve", json.dumps(curve))
@@ -125,6 +124,8 @@ def _training_env(run: Run, market: Market, num_envs: int, rng: np.random.Genera
         episode_hours=min(168, market.end_row - market.first_row),
         autoreset_mode="SameStep",
     )
+    if market.task.settlement == "must_run":
+        vector = Hurdle(vector)
     return SB3VecEnv(ScaleRewardVector(vector))
 
 
@@ -137,7 +138,7 @@ def _validator(env: Any) -> Callable[[Policy], float]:
         capacity_mw = task.facility.capacity_mw
         asked_mw = policy(observations).astype(float) * capacity_mw
         profiles_mw = project(asked_mw, capacity_mw, task.limits_mw * hours.on_offer)
-        return float(profit_of(profiles_mw, task, hours).mean())
+        return float(profit(task, profiles_mw, hours).mean())
 
     return validate
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from baselines.agents.exact import best_fixed_profile
 from baselines.agents.ssgd import solve_ssgd
+from baselines.evaluation.rollout import profit
 from baselines.paper.claims import Claim, ratio
 from baselines.paper.illustrations import draw_regions, draw_ssgd_path
 from baselines.paper.report import Report, default_cases
@@ -21,7 +22,6 @@ from baselines.paper.setting import (
     Progress,
     Run,
     counted,
-    profit,
     windfall,
 )
 from baselines.paper.spread import draw_spread

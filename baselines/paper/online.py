@@ -11,7 +11,7 @@ import pandas as pd
 from baselines.agents.exact import best_fixed_profile
 from baselines.agents.ogd import OGD, gradient_bound
 from baselines.agents.ogd_adaptive import AdaptiveOGD
-from baselines.evaluation.rollout import evaluate
+from baselines.evaluation.rollout import evaluate, profit
 from baselines.paper.claims import Claim, ratio
 from baselines.paper.report import Report, default_cases
 from baselines.paper.setting import (
@@ -24,7 +24,6 @@ from baselines.paper.setting import (
     Progress,
     Run,
     counted,
-    profit,
 )
 from baselines.paper.spread import draw_spread
 from cryptoas_gym.model.arrays import Array
@@ -34,8 +33,8 @@ from cryptoas_gym.plot_style import agent_line, figure
 SEASON = NEEDS = Dates(date(2021, 12, 1), date(2022, 4, 1))
 DAYS = (SEASON.end - SEASON.start).days
 CLAIMED_DAY = 70
-# Our reading of "near zero": this share of what the best profile for each hour earned. The best
-# fixed profile is no yardstick, since it may commit nothing and earn nothing.
+# Our reading of "near zero": this share of what the best fixed profile earned. That may be nothing,
+# so the other rules take a looser yardstick: what the best profile for each hour earned.
 NEAR_ZERO = 0.1
 # Theorem 5's G needs the whole winter's prices, so its learner counts as in-sample.
 LEARNERS = {IN_SAMPLE: "theorem", OUT_OF_SAMPLE: "ogd"}
@@ -58,8 +57,15 @@ def _near_zero(paper: str, column: str, day: int, comparator: str) -> Claim:
 
 
 CLAIMS = [
-    _near_zero(
+    Claim(
         f"average regret nears zero after about {CLAIMED_DAY} days",
+        "own_regret_share",
+        f"regret against the best fixed profile on day {CLAIMED_DAY}, as a share of its profit",
+        f"the best fixed profile earned something, and regret is at most {NEAR_ZERO:.0%} of that",
+        lambda share: share <= NEAR_ZERO,
+    ),
+    _near_zero(
+        "the same, by a looser yardstick",
         "fixed_regret_share",
         CLAIMED_DAY,
         "fixed",
@@ -154,6 +160,7 @@ def _case(daily: pd.DataFrame, learner: str) -> dict[str, float]:
         "windfall_per_hour": last[f"{learner}_windfall"] / last["hours"],
         "fixed_profit_per_hour": claimed["fixed_profit"] / claimed["hours"],
         "by_hour_profit_per_hour": claimed["by_hour_profit"] / claimed["hours"],
+        "own_regret_share": ratio(claimed[f"{learner}_fixed_regret"], claimed["fixed_profit"]),
         "bound_share": ratio(last[f"{learner}_by_hour_regret"], last["bound"]),
     }
     for name in COMPARATORS:

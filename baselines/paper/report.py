@@ -3,13 +3,13 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from baselines.evaluation.provenance import package_versions
 from baselines.paper.claims import VERDICT_RULE, Claim, Finding, judge
 from baselines.paper.setting import SEED, Run
 from cryptoas_gym.data.table import describe_origin, table_hash
@@ -69,7 +69,7 @@ class Report:
             "experiment": self.name,
             "data": self.origin,
             "data_hashes": {zone: table_hash(table) for zone, table in tables.items()},
-            "versions": {name: version(name) for name in ("cryptoas-gym", "numpy", "scipy")},
+            "versions": package_versions(),
             "settings": self.settings | {"seed": SEED},
             "verdict_rule": VERDICT_RULE,
             "claims": [finding.as_json() for finding in self.findings],

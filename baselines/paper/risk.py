@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.agents.risk_aware import RiskAware, profit_moments, solve_risk_aware
+from baselines.evaluation.rollout import profit
 from baselines.paper.claims import Claim, ratio
 from baselines.paper.report import Report, default_cases
 from baselines.paper.setting import (
@@ -19,7 +20,6 @@ from baselines.paper.setting import (
     Progress,
     Run,
     counted,
-    profit,
     windfall,
 )
 from baselines.paper.spread import draw_spread

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from baselines.evaluation.rollout import profit
 from cryptoas_gym.data.ercot import ZONES
 from cryptoas_gym.data.load import Source, load_data
 from cryptoas_gym.data.periods import local_hours, midnights, period_table
 from cryptoas_gym.data.table import DEFAULT_ZONE, TIMEZONE, describe_origin, hours_of
 from cryptoas_gym.env import CryptoASEnv
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.model import cost, exposure
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.facility import PAPER_FACILITY, Facility
 from cryptoas_gym.model.programs import PROGRAMS, Program
@@ -95,13 +95,6 @@ class Hours:
 
     def within(self, dates: Dates) -> Outcome:
         return self.all[(self._days >= dates.start) & (self._days < dates.end)]
-
-
-def profit(task: Task, profiles_mw: Array, hours: Outcome, settlement: str = "paper") -> Array:
-    """Each hour's dollars."""
-    exposed = exposure(hours.deployment, task.downward)
-    capacities_mw = task.facility.capacities_mw
-    return -cost(profiles_mw, exposed, hours.margins, capacities_mw, hours.prices, settlement)
 
 
 def windfall(task: Task, profiles_mw: Array, hours: Outcome) -> float:

@@ -69,7 +69,8 @@ class Program:
                 return table[column].to_numpy(float)
         raise InputError(
             f"The market table has no {' or '.join(map(repr, columns))} column, which the program "
-            f"{self.name!r} needs. Add the column, or leave the program out."
+            f"{self.name!r} needs. Add the column, empty if it is never on offer, or leave "
+            "the program out."
         )
 
     def recorded_rates(self, table: pd.DataFrame) -> Array | None:

@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import pytest
 
 from baselines import evaluate, make_agent
 from baselines.agents import learned
-from cryptoas_gym import Facility, InputError, Machine
+from cryptoas_gym import Facility, InputError, Machine, load_data
+from cryptoas_gym.task import TASKS
 from tests.markets import IDS, flat_table, make
 
 
@@ -21,6 +24,15 @@ from tests.markets import IDS, flat_table, make
 def test_a_policy_for_another_task_is_refused(difference, cause):
     with pytest.raises(InputError, match=cause):
         make_agent("ppo", make(**difference))
+
+
+def test_a_folder_named_like_our_agent(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    learned.load_policy(learned.SHIPPED / "paper-sac.npz").save(Path("ppo", "policy.npz"))
+    with pytest.warns(UserWarning, match=r"write \./ppo"):
+        assert make_agent("ppo", make()).policy.about["algorithm"] == "ppo"
+    for folder in ("./ppo", Path("ppo")):
+        assert make_agent(folder, make()).policy.about["algorithm"] == "sac"
 
 
 def test_bad_files(tmp_path, monkeypatch):
@@ -51,3 +63,13 @@ def test_shipped_ppo_on_the_real_validation_year(ercot, env_id, least, bound):
 def test_shipped_policies_take_a_plainly_good_offer(name):
     env = make(IDS[1], flat_table(4, ecrs_price=60), period="test")
     assert evaluate(make_agent(name, env), env).hourly["ecrs_mw"].mean() > 180
+
+
+@pytest.mark.parametrize("name", ["scenario", "ppo"])
+def test_a_calm_season_gets_little_and_loses_nothing(ercot, name):
+    table = load_data("ercot")["2023-07":"2023-12"]
+    table[[f"{product}_price" for product in TASKS["market"].program_names]] *= 0.3
+    env = make(IDS[1], table, period="2023-11-15:2024-01-01")
+    result = evaluate(make_agent(name, env), env)
+    assert result.profit_per_hour >= 0
+    assert result.profiles_mw.sum(axis=1).mean() < 60

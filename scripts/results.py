@@ -1,0 +1,164 @@
+"""Rebuild the tables and pictures of docs/results.md and the README: python scripts/results.py
+
+It needs the ERCOT history, and about ten minutes. Delete --cache to score the agents again.
+"""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import pandas as pd
+import typer
+from matplotlib.image import imsave
+
+from baselines import evaluate, make_agent, rollout
+from baselines.cli.main import run
+from baselines.evaluation import tables
+from baselines.evaluation.benchmark import Summary, run_benchmark
+from baselines.evaluation.pages import fill_blocks
+from baselines.evaluation.rollout import make_env
+from baselines.evaluation.tables import Table, between, dollars, label, markdown_table
+from cryptoas_gym.files import atomic_path, write_json
+from cryptoas_gym.task import TASKS
+
+ROOT = Path(__file__).resolve().parents[1]
+OTHER_ZONES = ["LZ_NORTH", "LZ_HOUSTON", "LZ_SOUTH"]
+PRODUCTS = TASKS["market"].program_names
+CHANGES: dict[str, dict[str, Any]] = {
+    "must_run settlement": {"settlement": "must_run"},
+    "ERCOT's five products": {"settlement": "must_run", "programs": PRODUCTS},
+    "regulation limited to 50 MW": {"settlement": "must_run", "programs": TASKS["market"].programs},
+}
+HEADLINE = ["even", "ogd", "ogd_adaptive", "ssgd", "scenario", "ppo", "sac", "oracle"]
+
+
+def scored(
+    cache: Path, name: str, task: str, agents: list[str] | None = None, **arguments: Any
+) -> Summary:
+    path = cache / f"{name}.json"
+    if not path.exists():
+        print(f"Scoring {name}", flush=True)
+        env = make_env(task, data="ercot", **{"period": "test"} | arguments)
+        write_json(path, run_benchmark(env, agents).summary)
+    summary: Summary = json.loads(path.read_text(encoding="utf-8"))
+    return summary
+
+
+def with_interval(score: dict[str, Any]) -> str:
+    return f"{dollars(score['profit_per_hour'])} ({between(score['interval'])})"
+
+
+def side_by_side(summaries: dict[str, Summary], cells: Any, titles: list[str], names: Any) -> Table:
+    header = [f"{column}{title}" for column in summaries for title in titles]
+    rows = [
+        [name + " (bound)" * (name == "oracle")]
+        + [cell for summary in summaries.values() for cell in cells(summary["agents"][name])]
+        for name in names
+    ]
+    return Table(["agent", *header], rows)
+
+
+def profit_and_capture(score: dict[str, Any]) -> list[str]:
+    return [
+        dollars(score["profit_per_hour"]),
+        f"{score['capture']:z.3f}" + " *" * bool(score["overlaps"]),
+    ]
+
+
+def leads(summary: Summary) -> Table:
+    rows = []
+    for name, score in summary["agents"].items():
+        lead = score["difference_from_ssgd"]
+        if lead["profit_per_hour"] > 0:
+            total, windfall = lead["profit_per_hour"], lead["windfall_per_hour"]
+            own = score["profit_per_hour"] - score["windfall_per_hour"]
+            rows.append(
+                [label(name, score), *map(dollars, (total, windfall, total - windfall, own))]
+            )
+    header = ["agent", "lead over ssgd", "of which windfall", "the rest", "profit less windfall"]
+    return Table(header, rows)
+
+
+def one_change_at_a_time(steps: dict[str, Summary]) -> Table:
+    names = ["oracle", "scenario", "ssgd"]
+    profits = pd.DataFrame(
+        [s["agents"][name]["profit_per_hour"] for name in names]
+        + [s["best_fixed_in_hindsight"]["profit_per_hour"]]
+        for s in steps.values()
+    )
+    rows = [
+        [step]
+        + [
+            dollars(now) + f" ({round(change):+,})" * (i > 0)
+            for now, change in zip(row, changes, strict=True)
+        ]
+        for i, (step, row, changes) in enumerate(
+            zip(steps, profits.to_numpy(), profits.diff().fillna(0).to_numpy(), strict=True)
+        )
+    ]
+    return Table(["", "oracle (bound)", *names[1:], "best fixed in hindsight"], rows)
+
+
+def quarters() -> Table:
+    env = make_env("market", data="ercot", period="test")
+    rows = []
+    for name in ("scenario", "ppo", "sac"):
+        result = evaluate(make_agent(name, env), env)
+        hourly = result.hourly.assign(mw=result.profiles_mw.sum(axis=1))
+        means = hourly.groupby(pd.DatetimeIndex(hourly.index).quarter).mean()
+        rows.append(
+            [
+                name,
+                *(f"{dollars(p)} on {mw:.0f} MW" for p, mw in means[["profit", "mw"]].to_numpy()),
+            ]
+        )
+    return Table(["agent", "Jan–Mar", "Apr–Jun", "Jul–Sep", "Oct–Dec"], rows)
+
+
+def draw_episode() -> None:
+    env: Any = gymnasium.make(
+        "CryptoAS-v0", data="ercot", period="validation", render_mode="rgb_array"
+    )
+    list(rollout(make_agent("scenario", env), env, options={"start": "2023-09-18"}))
+    with atomic_path(ROOT / "docs" / "figures" / "episode.png") as path:
+        imsave(path, env.render())
+
+
+def main(cache: Path = ROOT / "results" / "docs") -> None:
+    score = partial(scored, cache)
+    test = {task: score(f"{task}-test", task) for task in TASKS}
+    validation = {task: score(f"{task}-validation", task, period="validation") for task in TASKS}
+    zones = {zone: score(f"paper-test-{zone}", "paper", zone=zone) for zone in OTHER_ZONES}
+    steps = {"CryptoAS-v0": test["paper"]}
+    for number, (change, arguments) in enumerate(CHANGES.items()):
+        steps[change] = score(
+            f"change-{number}", "paper", ["oracle", "scenario", "ssgd"], **arguments
+        )
+    steps["outcomes 48 hours late: CryptoASMarket-v0"] = test["market"]
+
+    def paired(score: dict[str, Any]) -> list[str]:
+        return [with_interval(score), with_interval(score["difference_from_ssgd"])]
+
+    everyone, both = test["paper"]["agents"], [" task, $/h", " task, capture"]
+    found = {
+        "paper": tables.scores_table(test["paper"]),
+        "leads": leads(test["paper"]),
+        "zones": side_by_side(zones, paired, [", $/h", ", vs ssgd"], everyone),
+        "market": tables.scores_table(test["market"]),
+        "mine": tables.mine_table(test["market"]),
+        "quarters": quarters(),
+        "changes": one_change_at_a_time(steps),
+        "validation": side_by_side(validation, profit_and_capture, both, everyone),
+        "headline": side_by_side(
+            test, lambda s: [with_interval(s), f"{s['capture']:z.2f}"], both, HEADLINE
+        ),
+    }
+    for page in ("docs/results.md", "README.md"):
+        fill_blocks(ROOT / page, {name: markdown_table(table) for name, table in found.items()})
+    draw_episode()
+
+
+if __name__ == "__main__":
+    run(lambda: typer.run(main))
