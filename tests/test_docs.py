@@ -57,6 +57,7 @@ def blocks(page, language):
 def run(command, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "PYTHONWARNINGS": "error", "COLUMNS": "200"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process compiles torch anew
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
