@@ -43,7 +43,8 @@ class Market:
         self.laws: dict[int, RegulationLaw] = {}  # the programs whose deployment is drawn
         self._recorded = self._recorded_deployment()  # −1 where it is still to be drawn
         self.deployment = np.maximum(self._recorded, 0)
-        # All that settles an hour, side by side. Machine types come lowest margin first.
+        # All that settles an hour, side by side: the real-time price; each program's price, limit
+        # and deployment; then the machine types' margins and capacities, lowest margin first.
         margins = self.revenues - self.real_time_price[:, None]
         columns = [
             self.real_time_price,

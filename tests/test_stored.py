@@ -1,0 +1,46 @@
+"""Files that users stored with a release must open in every later one. Never rewrite `stored/`."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from cryptoas_gym import load_data
+from cryptoas_gym.data.table import table_hash
+
+STORED = Path(__file__).with_name("stored")
+RESULTS = json.loads((STORED / "results.json").read_text())
+
+
+def assert_holds(found, stored):
+    """Later releases may add keys."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(found[key], value)
+    elif isinstance(stored, list):
+        for one, other in zip(found, stored, strict=True):
+            assert_holds(one, other)
+    elif isinstance(stored, float):
+        assert found == pytest.approx(stored, rel=1e-4, abs=1e-3)
+    else:
+        assert found == stored
+
+
+@pytest.mark.parametrize("name", ["table.csv", "table.parquet"])
+def test_tables(name):
+    assert table_hash(load_data(STORED / name)) == RESULTS["data_hash"]
+
+
+def test_a_policy_and_its_results(cryptoas, monkeypatch):
+    monkeypatch.chdir(STORED)
+    found = cryptoas(*RESULTS["settings"]["command"].split()[1:], "--json")
+    assert_holds(json.loads(found.stdout), RESULTS | {"versions": {}})
+
+
+def test_a_sweep_is_taken_as_done(cryptoas, tmp_path):
+    out = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    (out / "sweep.json").unlink()
+    flags = ["--data", STORED / "table.parquet", "--seeds=0", "--steps=8000", "--out", out]
+    assert "already done" in cryptoas("sweep", *flags).stderr
+    assert_holds(*(json.loads((f / "sweep.json").read_text()) for f in (out, STORED / "sweep")))
