@@ -31,7 +31,7 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "pdf.fonttype": 42,
     "savefig.dpi": 130,
-    "text.parse_math": False,  # a dollar sign is money, and users' names stay text
+    "text.parse_math": False,  # $ is money, and names stay text. Log axes need their own formatter
 }
 _AGENT_LINES = {
     "oracle": ("#000000", "--"),

@@ -369,7 +369,7 @@ show(table)
 # 5. Mostly to information. `scenario` sees the same prices with no training run, so the second
 #    panel is the one that measures learning. `cryptoas train ppo` trains for much longer.
 #
-# On the real history this short training **loses** to `fixed`, which makes a good second session.
+# On the real history this short training **loses** to `fixed`, which makes a good second class.
 # Ask what changed between the periods: mean hashprice in the training years is nearly three times
 # that of 2024. `cryptoas train` varies the mining revenues in training for that reason.
 #

@@ -70,6 +70,7 @@ class OGD(Agent):
         )
 
     def step_divisor(self, learner: int, gradient: Array) -> float:
-        """G √t."""
+        """G √t, with equation 38's G. Unlike `gradient_bound`, it overlooks negative margins."""
         recent = self.past.recent(self.days)
-        return gradient_bound(recent.margins, recent.prices) * float(np.sqrt(self.rounds[learner]))
+        largest = max(abs(recent.margins.max()), recent.prices.max())
+        return float(largest * np.sqrt(len(gradient) * self.rounds[learner]))

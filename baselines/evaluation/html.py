@@ -15,7 +15,7 @@ def as_html(benchmark: Benchmark, pictures: dict[str, bytes]) -> str:
 
     def picture(name: str) -> str:
         source = "data:image/png;base64," + base64.b64encode(pictures[name]).decode()
-        return f'<div class="scroll"><img alt="{name.replace("_", " ")}" src="{source}"></div>'
+        return f'<img alt="{name.replace("_", " ")}" src="{source}">'
 
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     body = [
@@ -33,6 +33,7 @@ def as_html(benchmark: Benchmark, pictures: dict[str, bytes]) -> str:
         picture("commitments_by_month"),
         "<h2>The mine's profit, in $/h</h2>",
         _table(tables.mine_table(summary)),
+        f'<p class="note">{tables.MINE_NOTE}</p>',
         "<h2>Each agent's worst days, in $</h2>",
         _table(_worst_days(benchmark)),
         "<h2>To reproduce</h2>",

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 Summary = dict[str, Any]
+MINE_NOTE = (
+    "Mining alone stops machines at a loss under must_run settlement, and never under paper."
+)
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -97,7 +100,7 @@ def notes(summary: Summary) -> list[str]:
 def as_text(summary: Summary, *, with_mine: bool) -> str:
     parts = ["\n".join(heading(summary)), text_table(scores_table(summary))]
     if with_mine:
-        parts += ["The mine's profit, in $/h:\n" + text_table(mine_table(summary))]
+        parts += ["The mine's profit, in $/h:\n" + text_table(mine_table(summary)), MINE_NOTE]
     wrapped = (textwrap.fill(n, 100, break_on_hyphens=False) for n in notes(summary))
     return "\n\n".join([*parts, "\n".join(wrapped)])
 
