@@ -51,10 +51,15 @@ class CryptoASVectorEnv(MarketEnvBase, VectorEnv[Array32, Array32, NDArray[Any]]
         self._laws = np.zeros((len(self.task.programs), 4))
         for i, law in self.market.laws.items():
             self._laws[i] = law.coefficients(downward=self.task.downward[i])
-        capacities_mw = tuple(self.task.facility.capacities_mw.tolist())
-        self._rules = tuple(self.task.downward.tolist()), capacities_mw, self._must_run
-        self._packed = kernel.by_hour_of_day(self.market.packed)
-        self._observations = kernel.by_hour_of_day(self.market.observations)
+        self._deployment_slots = self.market.layout.slots["last_deployment"]
+        self._constants = (
+            self.market.packed,
+            self.market.observations[1:],
+            self._deployment_slots.start,
+            tuple(self.task.downward.tolist()),
+            tuple(self.task.facility.capacities_mw.tolist()),
+            self._must_run,
+        )
         self._masks = np.ones((len(_KEYS), num_envs), bool)  # every environment has every key
         self._rows: Indices | None = None
 
@@ -64,15 +69,17 @@ class CryptoASVectorEnv(MarketEnvBase, VectorEnv[Array32, Array32, NDArray[Any]]
         super().reset(seed=seed)
         market, count = self.market, self.num_envs
         rows, self._hours_left = market.choose_episodes(self.np_random, count, options)
-        self._rows, self._order, self._time = rows, np.argsort(rows), market.seconds[rows]
-        # The last `lag_hours` of deployments, oldest first, on their way into observations.
+        self._rows, self._time = rows, market.seconds[rows]
+        # The last `lag_hours` of deployments, oldest first. Observations show the oldest.
         self._unseen = deque(
             market.draw_deployment(rows - age, self.np_random).astype(np.float32)
             for age in range(self.task.lag_hours, 0, -1)
         )
         by_program = np.zeros((2, count, len(self.task.programs)))
         info = self._info(self._time.copy(), *by_program, *np.zeros((4, count)))
-        return self._observe(rows), info
+        observations = market.observations.take(rows, axis=0)
+        observations[:, self._deployment_slots] = self._unseen[0]
+        return observations, info
 
     def step(self, actions: Array32) -> tuple[Array32, Array, NDArray[Any], NDArray[Any], Info]:
         if self._rows is None:
@@ -82,15 +89,17 @@ class CryptoASVectorEnv(MarketEnvBase, VectorEnv[Array32, Array32, NDArray[Any]]
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), terminated, truncated, info
 
-        shares, hours = self._shares(actions), kernel.gather(self._packed, self._rows, self._order)
-        kernel.draw(hours, self.np_random.random(self.num_envs), self._laws)
-        profiles_mw, deployments, dollars = kernel.settle(shares, hours, *self._rules)
+        shares = self._shares(actions)
+        deployments = kernel.drawn_rates(self.np_random.random(self.num_envs), self._laws)
+        self._unseen.rotate(-1)  # the array last shown takes this hour's deployments
+        newest, oldest = self._unseen[-1], self._unseen[0]
+        observations, profiles_mw, dollars = kernel.step(
+            shares, deployments, self._rows, newest, oldest, *self._constants
+        )
         info = self._info(self._time, profiles_mw, deployments, *dollars)
         rewards = info["capacity_payment"] - info["lost_mining"]
-        self._unseen.append(deployments.astype(np.float32))
         self._rows, self._time = self._rows + 1, self._time + 3600
         self._hours_left -= 1
-        observations = self._observe(self._rows)
         if self._hours_left == 0:
             truncated[:] = True
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
@@ -110,12 +119,6 @@ class CryptoASVectorEnv(MarketEnvBase, VectorEnv[Array32, Array32, NDArray[Any]]
             if kernel.all_within(shares, LARGEST_USUAL_ACTION):
                 return shares
         return np.ascontiguousarray(self._checked(actions, shape))
-
-    def _observe(self, rows: Indices) -> Array32:
-        slot = self.market.layout.slots["last_deployment"].start
-        observations = kernel.gather(self._observations, rows, self._order)
-        kernel.write_columns(observations, slot, self._unseen.popleft())
-        return observations
 
     def _info(self, *values: NDArray[Any]) -> Info:
         return dict(zip(_KEYS_AND_MASKS, (*values, *self._masks.copy()), strict=True))

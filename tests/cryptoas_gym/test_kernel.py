@@ -19,7 +19,11 @@ def test_kernel_matches_the_plain_projection_and_cost(seed, settlement):
     hours = np.hstack([constant, deployment, *by_margin(margins, capacities)])
 
     rules = tuple(downward.tolist()), tuple(capacities.tolist()), settlement == "must_run"
-    profiles, _, (_, payment, lost, windfall) = kernel.settle(actions, hours, *rules)
+    tables = hours, deployment.astype(np.float32), 0
+    rows, lagged = np.arange(30), np.zeros((2, *deployment.shape), np.float32)
+    _, profiles, (_, payment, lost, windfall) = kernel.step(
+        actions, 0 * deployment, rows, *lagged, *tables, *rules
+    )
     np.testing.assert_allclose(profiles, project(actions * capacity, capacity, limits), atol=1e-9)
     hour = profiles, exposure(deployment, downward), margins, capacities, prices
     np.testing.assert_allclose(lost - payment, cost(*hour, settlement), atol=1e-7)
