@@ -16,6 +16,11 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the slowest tests, so that no process is left to finish them alone."""
+    items.sort(key=lambda item: item.path.name != "test_install.py")
+
+
 def shared_folder(name):
     if not (SHARED / name).is_dir():
         pytest.skip(f"../shared/{name} is absent: other people's data is not in the project")
