@@ -32,7 +32,7 @@ class Agent:
     """A policy. Override `choose`, and `fit` and `learn` if it needs more than `self.past`.
 
     `evaluate` calls `fit` once. Each hour it then calls `learn`, with the outcome that has just
-    become `lag_hours` old, and `act`.
+    become `lag_hours` old, and `act`. Start an override of `__init__` or `fit` with `super()`'s.
     """
 
     def __init__(self, env: Any) -> None:
@@ -48,6 +48,8 @@ class Agent:
 
     def learn(self, outcome: Outcome, profile_mw: Array | None) -> None:
         """Take in an hour and what was committed in it: None if it was before the episode."""
+        if not hasattr(self, "past"):
+            raise InputError(f"{type(self).__name__}.fit must call super().fit(history, seed).")
         self.past.append(outcome)
 
     def choose(self, hour: Hour) -> ArrayLike:
@@ -55,8 +57,13 @@ class Agent:
         raise NotImplementedError(f"{type(self).__name__} must define choose(self, hour).")
 
     def act(self, observation: ArrayLike) -> Array32:
-        profile_mw = np.asarray(self.choose(self._layout.decode(observation)), dtype=float)
-        return np.array(profile_mw / self.capacity_mw, dtype=np.float32)
+        profile_mw = self.choose(self._layout.decode(observation))
+        if np.shape(profile_mw) != (len(self.task.programs),):
+            raise InputError(
+                f"{type(self).__name__}.choose must return the MW for each of "
+                f"{self.task.program_names}. It returned {profile_mw!r}."
+            )
+        return np.array(np.divide(profile_mw, self.capacity_mw), dtype=np.float32)
 
     def predict(
         self,

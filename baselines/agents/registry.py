@@ -90,5 +90,12 @@ def _users_agent(name: str, env: Any, settings: dict[str, Any]) -> Any:
     found = getattr(module, attribute)
     if not issubclass(type(found), type):
         return found
-    takes_env = inspect.signature(found).parameters.keys() - settings.keys()
-    return found(env, **settings) if takes_env else found(**settings)
+    return found(env, **settings) if _takes_env(found, settings) else found(**settings)
+
+
+def _takes_env(kind: type, settings: dict[str, Any]) -> bool:
+    """Not if the class's first argument is a setting: one that is given, or has a default."""
+    first = next(iter(inspect.signature(kind).parameters.values()), None)
+    if first is None or first.name in settings or first.kind is first.VAR_KEYWORD:
+        return False
+    return first.name == "env" or first.default is first.empty

@@ -1,8 +1,10 @@
 """Step the real environment with an agent, and hand it each outcome no sooner than is allowed."""
 
+import inspect
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -101,6 +103,8 @@ def rollout(
     observation, _ = env.reset(seed=seed, options=options)
     ours = isinstance(agent, Agent)
     if ours:
+        if not hasattr(agent, "task"):
+            raise InputError(f"{type(agent).__name__}.__init__ must call super().__init__(env).")
         if _rules(agent.task) != _rules(inner.task):
             raise InputError("This agent was made for another task. Make it with this environment.")
         if isinstance(agent, Oracle):
@@ -153,7 +157,7 @@ def _rules(task: Task) -> tuple[Any, ...]:
 def _as_function(agent: Any) -> Callable[[Any], Any]:
     act = getattr(agent, "act", None)
     if act is None and hasattr(agent, "predict"):
-        return lambda observation: np.asarray(agent.predict(observation, deterministic=True)[0])
+        return _from_predict(agent.predict)
     if isinstance(agent, type) or not callable(act or agent):
         raise InputError(
             f"Cannot act with {agent!r}. Give an agent from make_agent, an object with act or "
@@ -161,3 +165,16 @@ def _as_function(agent: Any) -> Callable[[Any], Any]:
         )
     function: Callable[[Any], Any] = act or agent
     return function
+
+
+def _from_predict(predict: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Stable-Baselines3's returns the action and a state. A user's own may return the action."""
+    arguments = inspect.signature(predict).parameters.values()
+    takes_flag = any(a.name == "deterministic" or a.kind is a.VAR_KEYWORD for a in arguments)
+
+    def act(observation: Any) -> Any:
+        found = predict(observation, deterministic=True) if takes_flag else predict(observation)
+        with_state = isinstance(found, tuple) and not isinstance(found[-1], Real)
+        return np.asarray(found[0] if with_state else found)
+
+    return act
