@@ -19,7 +19,8 @@ from baselines.paper.setting import (
     regulation_runs,
 )
 from cryptoas_gym.data.load import Source
-from cryptoas_gym.errors import InputError, unknown
+from cryptoas_gym.errors import unknown
+from cryptoas_gym.files import make_folder
 
 
 class Experiment(NamedTuple):
@@ -52,20 +53,8 @@ def run_experiments(
     runs = {key: EXPERIMENTS[key].runs(tables) for key in ([name] if name else EXPERIMENTS)}
     for key in runs:
         check(key, runs[key], EXPERIMENTS[key].needs)
-    folder = _writable(Path(out))
+    make_folder(folder := Path(out))
     for key in runs:
         report = EXPERIMENTS[key].run_all(runs[key], partial(progress, key) if progress else None)
         report.write(folder)
         yield report
-
-
-def _writable(folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {str(folder)!r}: {error.strerror}. Choose another --out."
-        ) from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"Cannot write in the folder {str(folder)!r}. Choose another --out.")
-    return folder
