@@ -45,6 +45,7 @@ def _intervals(figure: Figure, benchmark: Benchmark) -> None:
         axes.axvline(0, color="#555555", linewidth=0.8)
         axes.set(title=title, xlabel="$/h, with a 95% interval", ylim=(len(scores) - 0.5, -0.5))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+        axes.locator_params("x", nbins=5)  # more would run together
     panels[0].set_yticks(range(len(scores)), [_short(label(*item)) for item in scores.items()])
 
 
