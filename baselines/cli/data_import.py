@@ -1,6 +1,9 @@
 """`cryptoas data import`: from a user's downloads to a market table."""
 
+import gc
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -43,7 +46,7 @@ def import_files(
         check_suffix(out)
 
     check_out()
-    with console.progress_bar() as bar:
+    with _seldom_collecting(), console.progress_bar() as bar:
         task = bar.add_task("Reading", total=1)
         table = import_data(
             files,
@@ -64,3 +67,14 @@ def import_files(
         f"Columns: {', '.join(table.columns)}\n"
         f"Next: cryptoas benchmark --data {shlex.quote(str(out))}"
     )
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Rows hold no cycles, yet searching them for some takes up to a fifth of a long import."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
