@@ -33,7 +33,7 @@ def make_folder(folder: Path) -> None:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         cause = "it is a file" if folder.is_file() else error.strerror
-        raise InputError(f"Cannot write in {folder}: {cause}. Choose another folder.") from None
+        raise InputError(f"Cannot write in {folder}: {cause}. Choose another --out.") from None
 
 
 def spreadsheet_text(text: str) -> str:
