@@ -27,8 +27,9 @@ def deployment_rates(events: pd.DataFrame, hours: pd.DatetimeIndex) -> pd.DataFr
         counted_until = starts[0]
         for start, end in zip(starts, ends, strict=True):
             start = max(start, counted_until)  # overlapping events count once
-            inside = np.minimum(end, hour_starts + 3600) - np.maximum(start, hour_starts)
-            seconds += np.maximum(inside, 0)
+            near = slice(*np.searchsorted(hour_starts, [start - 3600, end]))
+            inside = np.minimum(end, hour_starts[near] + 3600) - hour_starts[near].clip(start)
+            seconds[near] += np.maximum(inside, 0)
             counted_until = max(counted_until, end)
         columns[f"{product}_deployment"] = seconds / 3600
     return pd.DataFrame(columns, index=hours)

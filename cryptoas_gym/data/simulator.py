@@ -103,8 +103,9 @@ def _autoregression(model: Parameters, steps: int, rng: np.random.Generator) -> 
     shocks = np.array(model["shocks"])
     warm_up = 500
     values: Array = rng.standard_normal((warm_up + steps, len(shocks))) @ shocks.T
-    for t in range(lags.max(), len(values)):
-        values[t] += values.take(t - lags, axis=0).ravel().dot(weights)
+    earlier_rows = np.arange(lags.max(), len(values))[:, None] - lags
+    for value, earlier in zip(values[lags.max() :], earlier_rows, strict=True):
+        value += values.take(earlier, 0).ravel().dot(weights)
     return values[warm_up:]
 
 
