@@ -40,6 +40,10 @@ def check_table(table: pd.DataFrame, name: str = "The market table") -> pd.DataF
     return table
 
 
+def is_program_price(name: str) -> bool:
+    return name.endswith("_price") and name not in ENERGY_COLUMNS + BITCOIN_COLUMNS
+
+
 def hours_of(table: pd.DataFrame) -> pd.DatetimeIndex:
     """The table's index, typed."""
     assert isinstance(table.index, pd.DatetimeIndex)

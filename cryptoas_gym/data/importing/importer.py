@@ -11,7 +11,7 @@ from cryptoas_gym.data.importing.archives import Opener
 from cryptoas_gym.data.importing.context import Context
 from cryptoas_gym.data.importing.intake import Intake
 from cryptoas_gym.data.importing.merge import merge_own_columns
-from cryptoas_gym.data.importing.span import is_program_price, shared_table
+from cryptoas_gym.data.importing.span import shared_table
 from cryptoas_gym.data.importing.wording import stretches
 from cryptoas_gym.data.table import (
     BITCOIN_COLUMNS,
@@ -19,6 +19,7 @@ from cryptoas_gym.data.table import (
     ENERGY_COLUMNS,
     check_table,
     hours_of,
+    is_program_price,
     unix_seconds,
 )
 from cryptoas_gym.errors import InputError

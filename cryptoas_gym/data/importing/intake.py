@@ -11,9 +11,8 @@ from cryptoas_gym.data.importing.layouts import LAYOUTS
 from cryptoas_gym.data.importing.merge import Ledger
 from cryptoas_gym.data.importing.recognise import Layout, sheets_of
 from cryptoas_gym.data.importing.sheet import Sheet
-from cryptoas_gym.data.importing.span import is_program_price
 from cryptoas_gym.data.importing.wording import some
-from cryptoas_gym.data.table import DEFAULT_ZONE, ENERGY_COLUMNS
+from cryptoas_gym.data.table import DEFAULT_ZONE, ENERGY_COLUMNS, is_program_price
 from cryptoas_gym.errors import InputError
 
 _WANTED = (

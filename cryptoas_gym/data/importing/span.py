@@ -8,7 +8,7 @@ import pandas as pd
 from cryptoas_gym.data.importing.layouts.prices import PRODUCTS
 from cryptoas_gym.data.importing.readings import DAY_SECONDS, HOUR_SECONDS
 from cryptoas_gym.data.importing.wording import moment, runs, stretches
-from cryptoas_gym.data.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, TIMEZONE
+from cryptoas_gym.data.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, TIMEZONE, is_program_price
 from cryptoas_gym.errors import InputError
 
 MAX_FILL_HOURS = 168
@@ -17,10 +17,6 @@ _CARRY_HOURS = 6
 _ANCILLARY = "ancillary prices"
 _DAILY = (*BITCOIN_COLUMNS, "difficulty")
 _ORDER = (*ENERGY_COLUMNS, *_DAILY, *PRODUCTS)
-
-
-def is_program_price(name: str) -> bool:
-    return name.endswith("_price") and name not in ENERGY_COLUMNS + BITCOIN_COLUMNS
 
 
 def shared_table(series: dict[str, pd.Series], fill: bool, notes: list[str]) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from cryptoas_gym.data.table import (
     MAX_PRICE,
     TIMEZONE,
     hours_of,
+    is_program_price,
     unix_seconds,
 )
 from cryptoas_gym.errors import InputError
@@ -114,7 +115,7 @@ def read(sheet: Sheet) -> Iterator[Reading]:
     sheet.context.table_attrs[sheet.name] = frame.attrs
     sheet.context.own_columns[sheet.name] = frame[[c for c in frame.columns if not is_series(c)]]
     for name in filter(is_series, frame.columns):
-        may_be_empty = name.endswith("_price") and name not in ENERGY_COLUMNS + BITCOIN_COLUMNS
+        may_be_empty = is_program_price(name)
         for start, value, row in zip(starts, frame[name], sheet.row_numbers(), strict=True):
             rank = Rank.NOT_ON_OFFER if may_be_empty and math.isnan(value) else Rank.PLAIN
             yield Reading(name, HOUR_SECONDS, start, value, row, rank)
