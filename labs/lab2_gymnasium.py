@@ -19,7 +19,7 @@ from labkit import check, expect, plot, require, show
 
 import baselines
 import cryptoas_gym
-from cryptoas_gym.plot_style import agent_line
+from cryptoas_gym.display.style import agent_line
 
 DATA = "simulated"  # or "ercot", the real history, after `cryptoas data download`
 

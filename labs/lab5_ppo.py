@@ -23,7 +23,7 @@ from stable_baselines3 import PPO
 import baselines
 import cryptoas_gym
 from baselines.learning.vec_env import SB3VecEnv
-from cryptoas_gym.plot_style import agent_line
+from cryptoas_gym.display.style import agent_line
 
 DATA = "simulated"  # or "ercot", the real history, after `cryptoas data download`
 STEPS = 102_400  # for each run

@@ -3,7 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-from cryptoas_gym.plot_style import STYLE
+from cryptoas_gym.display.style import STYLE
 
 
 class NotYet(AssertionError):

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.memory import Memory
-from cryptoas_gym.base import unwrap
+from cryptoas_gym.envs.base import unwrap
+from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import exposure
 from cryptoas_gym.model.arrays import Array, Array32
-from cryptoas_gym.observation import Hour, Outcome
 
 
 class UnfitAgentError(InputError):

@@ -1,9 +1,9 @@
 """`even`: equal shares for the programs on offer (the paper's 50–50, Section 8.2.3)."""
 
 from baselines.agents.base import Agent
+from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.model import project
 from cryptoas_gym.model.arrays import Array
-from cryptoas_gym.observation import Hour
 
 
 class Even(Agent):

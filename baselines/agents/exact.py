@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from cryptoas_gym.envs.observation import Outcome
+from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model import exposure as to_exposure
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.costs import Pieces, affine_pieces
 from cryptoas_gym.model.feasible import cheapest_vertex, upper_bounds
-from cryptoas_gym.observation import Outcome
-from cryptoas_gym.task import Task
 
 
 def solve_exact(

@@ -2,8 +2,8 @@
 
 from baselines.agents.base import Agent
 from baselines.agents.exact import best_fixed_profile
+from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.model.arrays import Array
-from cryptoas_gym.observation import Hour, Outcome
 
 
 class Fixed(Agent):

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.base import Agent, UnfitAgentError
-from cryptoas_gym.base import unwrap
+from cryptoas_gym.envs.base import unwrap
+from cryptoas_gym.envs.facility_file import machine_keys
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.facility_file import machine_keys
 from cryptoas_gym.files import atomic_path
 from cryptoas_gym.model.arrays import Array32
 

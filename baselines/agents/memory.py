@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cryptoas_gym.observation import Outcome
+from cryptoas_gym.envs.observation import Outcome
 
 
 class Memory:

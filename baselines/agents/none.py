@@ -3,8 +3,8 @@
 import numpy as np
 
 from baselines.agents.base import Agent
+from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.model.arrays import Array
-from cryptoas_gym.observation import Hour
 
 
 class NoCommitment(Agent):

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.base import Agent
+from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.model import exposure, project, subgradient
 from cryptoas_gym.model.arrays import Array, check_count
 from cryptoas_gym.model.feasible import diameter_mw
-from cryptoas_gym.observation import Hour, Outcome
 
 
 def ogd_step(

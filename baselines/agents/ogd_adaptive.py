@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from baselines.agents.ogd import OGD
+from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.model.arrays import Array
-from cryptoas_gym.observation import Outcome
 
 
 class AdaptiveOGD(OGD):

@@ -4,10 +4,10 @@ from typing import Any
 
 from baselines.agents.base import Agent
 from baselines.agents.exact import solve_exact
-from cryptoas_gym.env import CryptoASEnv
+from cryptoas_gym.envs.observation import Hour
+from cryptoas_gym.envs.single import CryptoASEnv
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array
-from cryptoas_gym.observation import Hour
 
 
 class Oracle(Agent):

@@ -23,7 +23,7 @@ from baselines.agents.regulation import Regulation
 from baselines.agents.risk_aware import RiskAware
 from baselines.agents.scenario import Scenario
 from baselines.agents.ssgd import SSGD
-from cryptoas_gym.base import unwrap
+from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.errors import InputError, unknown
 
 AGENTS: dict[str, Callable[..., Agent]] = {

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from baselines.agents.base import Agent, UnfitAgentError
+from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count
 from cryptoas_gym.model.costs import by_margin, check_settlement
 from cryptoas_gym.model.feasible import upper_bounds
 from cryptoas_gym.model.regulation import RegulationLaw, exponential_rate
-from cryptoas_gym.observation import Hour
 
 PROGRAMS = ("reg_up", "reg_down")
 # The cost has corners where c₁ or c₂ is 0, so the search reads its slopes this far inside.

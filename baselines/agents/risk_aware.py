@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from baselines.agents.base import Agent, Problem
 from baselines.agents.greedy import profit_per_mw
+from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count, check_number
 from cryptoas_gym.model.feasible import last_that_fits, project, upper_bounds
-from cryptoas_gym.observation import Hour
 
 
 def solve_risk_aware(

@@ -9,8 +9,8 @@ import numpy as np
 
 from baselines.agents.base import Agent
 from baselines.agents.exact import solve_exact
+from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.model.arrays import Array, check_count, check_number
-from cryptoas_gym.observation import Hour, Outcome
 
 
 class _Settings(NamedTuple):

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.base import Agent
+from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.model.arrays import Array, check_count
 from cryptoas_gym.model.costs import affine_pieces
 from cryptoas_gym.model.fast_projection import project_one
 from cryptoas_gym.model.feasible import diameter_mw, upper_bounds
-from cryptoas_gym.observation import Hour
 
 
 def solve_ssgd(

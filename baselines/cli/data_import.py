@@ -33,10 +33,10 @@ def import_files(
     force: Annotated[bool, typer.Option("--force", help="Replace TABLE if it exists.")] = False,
 ) -> None:
     """Turn downloads from ERCOT, gridstatus and the Bitcoin sites into a market table."""
-    from cryptoas_gym.data.importing import import_data
     from cryptoas_gym.data.table import describe_origin
     from cryptoas_gym.data.table_file import check_suffix, write_table
     from cryptoas_gym.errors import InputError
+    from cryptoas_gym.importing import import_data
 
     def check_out() -> None:
         if out.is_dir():

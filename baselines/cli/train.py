@@ -103,8 +103,8 @@ def sweep(
 
 
 def _facility(path: Path | None, task: str) -> dict[str, Any] | None:
-    from cryptoas_gym.facility_file import read_toml
-    from cryptoas_gym.task import make_task
+    from cryptoas_gym.envs.facility_file import read_toml
+    from cryptoas_gym.envs.task import make_task
 
     make_task(task, facility=path)  # its errors name the file
     return None if path is None else read_toml(path)

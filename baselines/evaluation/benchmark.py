@@ -15,12 +15,12 @@ from baselines.agents.registry import AGENTS, make_agent
 from baselines.evaluation.provenance import overlaps, package_versions, span
 from baselines.evaluation.rollout import Result, evaluate, period_outcomes, profit
 from baselines.evaluation.statistics import blocks, bootstrap_interval, worst_days
-from cryptoas_gym.base import unwrap
 from cryptoas_gym.data.table import describe_origin, table_hash
+from cryptoas_gym.envs.base import unwrap
+from cryptoas_gym.envs.observation import Outcome
+from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import cost, exposure
-from cryptoas_gym.observation import Outcome
-from cryptoas_gym.task import Task
 
 FORMAT = 1
 Summary = dict[str, Any]

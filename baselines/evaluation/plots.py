@@ -10,7 +10,7 @@ from matplotlib.ticker import StrMethodFormatter
 
 from baselines.evaluation.benchmark import Benchmark
 from baselines.evaluation.tables import label
-from cryptoas_gym.plot_style import COLOURS, agent_line
+from cryptoas_gym.display.style import COLOURS, agent_line
 
 Size = tuple[float, float]
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cryptoas_gym.data.simulator import PARAMETERS
-from cryptoas_gym.market import Market
+from cryptoas_gym.envs.market import Market
 
 Span = dict[str, str]
 

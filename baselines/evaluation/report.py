@@ -8,8 +8,8 @@ from baselines.evaluation import tables
 from baselines.evaluation.benchmark import Benchmark
 from baselines.evaluation.html import as_html
 from baselines.evaluation.plots import plots
+from cryptoas_gym.display.style import figure
 from cryptoas_gym.files import spreadsheet_text, write_json, write_text
-from cryptoas_gym.plot_style import figure
 
 
 def write_report(benchmark: Benchmark, folder: Path) -> None:

@@ -14,13 +14,13 @@ import pandas as pd
 from baselines.agents.base import Agent
 from baselines.agents.oracle import Oracle
 from baselines.evaluation.statistics import bootstrap_interval
-from cryptoas_gym.base import unwrap
-from cryptoas_gym.env import CryptoASEnv
+from cryptoas_gym.envs.base import unwrap
+from cryptoas_gym.envs.observation import Outcome
+from cryptoas_gym.envs.single import CryptoASEnv
+from cryptoas_gym.envs.task import Task, env_id
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import cost, exposure
 from cryptoas_gym.model.arrays import Array, check_count
-from cryptoas_gym.observation import Outcome
-from cryptoas_gym.task import Task, env_id
 
 
 class Step(NamedTuple):

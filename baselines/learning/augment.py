@@ -7,7 +7,7 @@ import pandas as pd
 from gymnasium.vector import VectorWrapper
 
 from cryptoas_gym.data.table import BITCOIN_COLUMNS, MAX_PRICE
-from cryptoas_gym.market import Market
+from cryptoas_gym.envs.market import Market
 from cryptoas_gym.model.arrays import Array
 
 _REVENUE_SPREAD = 0.5  # standard deviations of the logarithm

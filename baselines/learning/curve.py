@@ -7,8 +7,8 @@ from matplotlib.ticker import StrMethodFormatter
 from baselines.agents.registry import make_agent
 from baselines.evaluation.rollout import evaluate
 from baselines.learning.run import RECORD_FILE, Record, Run
+from cryptoas_gym.display.style import agent_line, figure
 from cryptoas_gym.files import write_json
-from cryptoas_gym.plot_style import agent_line, figure
 
 CURVE_FILE = "learning_curve.png"
 _BASELINES = ("oracle", "scenario", "ssgd")

@@ -12,8 +12,8 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from baselines.agents.learned import Policy, features
 from baselines.learning.settings import Settings
 from baselines.learning.vec_env import SB3VecEnv
-from cryptoas_gym.base import unwrap
-from cryptoas_gym.market import Market
+from cryptoas_gym.envs.base import unwrap
+from cryptoas_gym.envs.market import Market
 from cryptoas_gym.model.arrays import Array32
 
 # Chosen on the validation year. Prices' proportions count for far more than their levels.

@@ -27,13 +27,13 @@ from baselines.learning.run import (
 )
 from baselines.learning.settings import ROUNDS, Settings
 from baselines.learning.vec_env import SB3VecEnv
-from cryptoas_gym.base import unwrap
+from cryptoas_gym.envs.base import unwrap
+from cryptoas_gym.envs.market import Market
+from cryptoas_gym.envs.task import env_id
+from cryptoas_gym.envs.wrappers import ScaleRewardVector
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path, make_folder, write_bytes, write_json
-from cryptoas_gym.market import Market
 from cryptoas_gym.model import project
-from cryptoas_gym.task import env_id
-from cryptoas_gym.wrappers import ScaleRewardVector
 
 Curve = list[dict[str, float]]
 

@@ -8,10 +8,10 @@ from matplotlib.tri import Triangulation
 
 from baselines.agents.exact import solve_exact
 from baselines.agents.ssgd import solve_ssgd
+from cryptoas_gym.display.style import COLOURS, agent_line, figure
 from cryptoas_gym.model import cost
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.facility import PAPER_FACILITY
-from cryptoas_gym.plot_style import COLOURS, agent_line, figure
 
 CAPACITIES_MW, CAPACITY_MW = PAPER_FACILITY.capacities_mw, PAPER_FACILITY.capacity_mw
 MARGINS = np.array([20.0, 120.0])

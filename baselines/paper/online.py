@@ -26,9 +26,9 @@ from baselines.paper.setting import (
     counted,
 )
 from baselines.paper.spread import draw_spread
+from cryptoas_gym.display.style import agent_line, figure
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.feasible import diameter_mw
-from cryptoas_gym.plot_style import agent_line, figure
 
 SEASON = NEEDS = Dates(date(2021, 12, 1), date(2022, 4, 1))
 DAYS = (SEASON.end - SEASON.start).days

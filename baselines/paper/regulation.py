@@ -20,8 +20,8 @@ from baselines.paper.setting import (
     Run,
     counted,
 )
+from cryptoas_gym.display.style import COLOURS, figure
 from cryptoas_gym.model.regulation import RegulationLaw
-from cryptoas_gym.plot_style import COLOURS, figure
 
 DAYS = Dates(date(2020, 5, 5), date(2020, 5, 8))
 NEEDS = DAYS.with_week_before()

@@ -23,9 +23,9 @@ from baselines.paper.setting import (
     windfall,
 )
 from baselines.paper.spread import draw_spread
+from cryptoas_gym.display.style import COLOURS, figure
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.facility import Facility, Machine
-from cryptoas_gym.plot_style import COLOURS, figure
 
 SEASON = Dates(date(2022, 6, 1), date(2022, 8, 31))  # the 13 whole weeks of June to August
 NEEDS = SEASON.with_week_before()

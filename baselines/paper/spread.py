@@ -7,7 +7,7 @@ from matplotlib.ticker import PercentFormatter
 
 from baselines.paper.report import Report
 from baselines.paper.setting import SAMPLES
-from cryptoas_gym.plot_style import COLOURS, figure
+from cryptoas_gym.display.style import COLOURS, figure
 
 
 def draw_spread(

@@ -8,7 +8,6 @@ import pandas as pd
 from cryptoas_gym.data import ercot
 from cryptoas_gym.data.simulator import simulate_market
 from cryptoas_gym.data.table import DEFAULT_ZONE, check_table
-from cryptoas_gym.data.table_file import read_table
 from cryptoas_gym.errors import InputError
 
 Source = str | os.PathLike[str] | pd.DataFrame
@@ -36,6 +35,8 @@ def load_data(
             f"No market table at {str(path)!r}. Give 'simulated', 'ercot', or the path of a "
             ".csv or .parquet table."
         )
+    from cryptoas_gym.data.table_file import read_table  # it loads the whole import
+
     table = read_table(path, day_first=day_first)
     table.attrs.setdefault("source", path.name)
     return table

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from cryptoas_gym.data.importing.archives import Opener, reading
-from cryptoas_gym.data.importing.context import Context, Round
-from cryptoas_gym.data.importing.layouts import LAYOUTS
-from cryptoas_gym.data.importing.layouts import table as table_layout
-from cryptoas_gym.data.importing.recognise import sheets_of
 from cryptoas_gym.data.table import ENERGY_COLUMNS, check_table, hours_of
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path
+from cryptoas_gym.importing.archives import Opener, reading
+from cryptoas_gym.importing.context import Context, Round
+from cryptoas_gym.importing.layouts import LAYOUTS
+from cryptoas_gym.importing.layouts import table as table_layout
+from cryptoas_gym.importing.recognise import sheets_of
 
 _SUFFIXES = (".csv", ".parquet")
 _WANTED = "A market table has the columns 'time', 'real_time_price' and 'day_ahead_price'."

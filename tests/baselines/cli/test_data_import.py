@@ -1,7 +1,7 @@
 import pytest
 
 from cryptoas_gym import load_data
-from tests.cryptoas_gym.data.importing import downloads as d
+from tests.cryptoas_gym.importing import downloads as d
 
 
 @pytest.mark.parametrize("name", ["table.parquet", "new folder/table.csv"])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cryptoas_gym import InputError, load_data
 from cryptoas_gym.data.table_file import read_table, write_table
-from tests.cryptoas_gym.data.importing import downloads as d
+from tests.cryptoas_gym.importing import downloads as d
 
 HEADER = "time,real_time_price,day_ahead_price\n"
 ROW = "2023-01-01T00:00-06:00,1.5,2.5\n"

@@ -1,0 +1,1 @@
+"""Rendering, and the look of every plot."""

@@ -1,0 +1,1 @@
+"""Tasks, observations, the transition, the two environments and their wrappers."""

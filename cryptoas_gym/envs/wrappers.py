@@ -1,0 +1,120 @@
+"""Wrappers that make the task easier to learn."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv, VectorWrapper
+from numpy.typing import ArrayLike
+
+from cryptoas_gym.envs.base import MarketEnvBase, unwrap
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.model.arrays import Array, Array32
+
+
+def reward_scale(env: MarketEnvBase, observation: ArrayLike) -> Array:
+    """Roughly the dollars at stake in the coming hour, from the observation alone."""
+    hour = env.decode(observation)
+    energy = np.abs(hour.day_ahead_price) + np.abs(hour.last_real_time_price)
+    per_mw: Array = 5 + 0.3 * np.abs(hour.prices).max(axis=-1) + 0.1 * energy
+    return env.task.facility.capacity_mw * per_mw
+
+
+class ScaleReward(gymnasium.Wrapper[Array32, Any, Array32, Any], RecordConstructorArgs):
+    """Divide each reward by a positive scale, so that price spikes do not swamp learning.
+
+    The scale is fixed before the action, so each hour's best action is unchanged. `info` stays in
+    dollars. Put this inside any wrapper that changes observations.
+    """
+
+    def __init__(self, env: gymnasium.Env[Array32, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        _check_raw(env.observation_space, env.unwrapped.observation_space)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array32, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._scale = float(reward_scale(unwrap(self), observation))
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Array32, float, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        scaled = float(reward) / self._scale
+        self._scale = float(reward_scale(unwrap(self), observation))
+        return observation, scaled, terminated, truncated, info
+
+
+class ScaleRewardVector(VectorWrapper):
+    """`ScaleReward` for a vector environment, in either autoreset mode."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        _check_raw(env.observation_space, env.unwrapped.observation_space)
+        self._inner = unwrap(env)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._scales = reward_scale(self._inner, observations)
+        return observations, info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        scaled = rewards / self._scales
+        self._scales = reward_scale(self._inner, observations)
+        return observations, scaled, terminated, truncated, info
+
+
+class DiscreteProfiles(gymnasium.ActionWrapper[Array32, Any, Array32], RecordConstructorArgs):
+    """Choose from a menu of profiles, for DQN and tabular methods.
+
+    `profiles_mw` has a row for each choice. By default, choice 0 commits nothing, and the others
+    give one program half of what it can take, then all of it.
+    """
+
+    def __init__(
+        self,
+        env: gymnasium.Env[Array32, Array32],
+        profiles_mw: Sequence[Sequence[float]] | None = None,
+    ) -> None:
+        super().__init__(env)
+        task = unwrap(env).task
+        self.profiles_mw = _menu(profiles_mw, task.limits_mw, task.facility.capacity_mw)
+        RecordConstructorArgs.__init__(self, profiles_mw=self.profiles_mw.tolist())  # plain JSON
+        self._actions = (self.profiles_mw / task.facility.capacity_mw).astype(np.float32)
+        self.action_space = gymnasium.spaces.Discrete(len(self.profiles_mw))
+
+    def action(self, action: Any) -> Array32:
+        if action not in self.action_space:
+            last = len(self.profiles_mw) - 1
+            raise InputError(f"The action must be a whole number from 0 to {last}, not {action!r}.")
+        chosen: Array32 = self._actions[int(action)].copy()
+        return chosen
+
+
+def _menu(profiles_mw: Any, limits_mw: Array, capacity_mw: float) -> Array:
+    if profiles_mw is None:
+        return np.vstack([0 * limits_mw, np.diag(limits_mw / 2), np.diag(limits_mw)])
+    if len(profiles_mw) == 0 or any(np.shape(row) != limits_mw.shape for row in profiles_mw):
+        raise InputError(f"profiles_mw needs one or more rows of {len(limits_mw)} numbers, in MW.")
+    menu = np.array(profiles_mw, dtype=float)
+    for row in menu:
+        if not (np.all((row >= 0) & (row <= limits_mw)) and row.sum() <= capacity_mw + 1e-9):
+            raise InputError(
+                f"The profile {row.tolist()} is not feasible. Keep each from 0 to its limit, "
+                f"{limits_mw.tolist()}, and the total within {capacity_mw:g} MW."
+            )
+    return menu
+
+
+def _check_raw(space: gymnasium.Space[Any], raw_space: gymnasium.Space[Any]) -> None:
+    if space != raw_space:
+        raise InputError(
+            "The reward's scale is read from the environment's own observation. Apply this "
+            "wrapper first, and those that change observations around it."
+        )

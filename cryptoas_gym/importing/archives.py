@@ -1,0 +1,208 @@
+"""Open files, folders, ZIPs and workbooks by their content, in memory and within limits."""
+
+import io
+import json
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum
+
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing.grids import Grid, ParquetGrid, TextGrid
+
+# Ten years of 15-minute reports on every node are 350,000 files and about 13 GiB, in ZIPs two or
+# three deep. ERCOT's files pack at most 30 to 1.
+MAX_TOTAL_BYTES = 64 << 30
+MAX_FILE_BYTES = 2 << 30
+MAX_FILES = 3_000_000
+MAX_ZIP_DEPTH = 5
+MAX_PACKING_RATIO = 200  # with all its inner ZIPs, once past `_SMALL_BYTES`
+MAX_SHEET_CELLS = 50_000_000
+_SMALL_BYTES = 32 << 20
+
+_SYSTEM_FILE = re.compile(r"(^|/)(\.[^/.]|~\$|__MACOSX/|thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_OTHER_ARCHIVES = (b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh9", b"\xfd7zXZ")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    CalamineError,
+    pa.ArrowException,
+    UnicodeDecodeError,
+    json.JSONDecodeError,
+)
+
+
+class File(NamedTuple):
+    name: str
+    given: str  # the path that the user gave: this file, or its folder or ZIP
+    open_grids: Callable[[], Iterator[Grid]]  # one, or one for each worksheet
+
+
+class Opener:
+    """Walks what the user gave. A `File` must be read before the next is asked for."""
+
+    def __init__(self, progress: Callable[[float], None] | None = None) -> None:
+        self._progress = progress
+        self._done = 0.0
+        self._unpacked_bytes = 0
+        self._unpacked_files = 0
+        self._allowed_bytes = 0  # left for the file on disk that is being read
+
+    def files(self, paths: Sequence[Path]) -> Iterator[File]:
+        found = {file: str(path) for path in paths for file in _files_at(path)}
+        sizes = [Path(file).stat().st_size + 1 for file in found]
+        total = sum(sizes)
+        for (file, given), size in zip(found.items(), sizes, strict=True):
+            self._allowed_bytes = max(_SMALL_BYTES, MAX_PACKING_RATIO * size)
+            with reading(file), Path(file).open("rb") as stream:
+                yield from self._walk(file, given, stream, size / total, 0)
+
+    def _walk(
+        self, name: str, given: str, stream: IO[bytes], share: float, depth: int
+    ) -> Iterator[File]:
+        start = stream.read(8)
+        stream.seek(0)
+        is_zip = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        if depth and (is_zip or start.startswith((b"PAR1", _OLD_WORKBOOK))):
+            stream = io.BytesIO(stream.read())  # these are read out of order
+        is_workbook = start.startswith(_OLD_WORKBOOK)
+        if is_zip:
+            with zipfile.ZipFile(stream) as archive:
+                self._check_size(name, archive.infolist())
+                is_workbook = not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
+                if not is_workbook:
+                    yield from self._members(name, given, archive, share, depth + 1)
+                    return
+                _check_sheet_sizes(name, archive)
+        if is_workbook:
+            yield File(name, given, lambda: self._worksheets(name, stream, share))
+        else:
+            yield File(name, given, lambda: iter([_grid(name, stream, start)]))
+            self._advance(share)
+
+    def _members(
+        self, name: str, given: str, archive: zipfile.ZipFile, share: float, depth: int
+    ) -> Iterator[File]:
+        if depth > MAX_ZIP_DEPTH:
+            raise InputError(
+                f"{name} is nested past the limit of {MAX_ZIP_DEPTH} ZIPs deep. If you trust it, "
+                "unpack the outer ZIPs first."
+            )
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.is_dir() and not _SYSTEM_FILE.search(member.filename)
+        ]
+        if not members:
+            raise InputError(f"{name} is an empty ZIP. Download it again, or leave it out.")
+        for member in members:
+            inner = f"{name}/{member.filename}"
+            if member.flag_bits & 1:
+                raise InputError(f"{inner} needs a password. Unpack it first.")
+            with reading(inner), archive.open(member) as stream:
+                yield from self._walk(inner, given, stream, share / len(members), depth)
+
+    def _check_size(self, name: str, members: list[zipfile.ZipInfo]) -> None:
+        """Stated sizes are enough: by these methods, `zipfile` unpacks no more than is stated."""
+        if any(member.compress_type not in _BOUNDED_METHODS for member in members):
+            raise InputError(f"{name} is packed by an unusual method. Unpack it first.")
+        sizes = [member.file_size for member in members]
+        self._allowed_bytes -= sum(sizes)
+        self._unpacked_bytes += sum(sizes)
+        self._unpacked_files += len(sizes)
+        if max(sizes, default=0) > MAX_FILE_BYTES:
+            limit = f"{MAX_FILE_BYTES >> 30} GiB for one file"
+        elif self._unpacked_bytes > MAX_TOTAL_BYTES:
+            limit = f"{MAX_TOTAL_BYTES >> 30} GiB in all"
+        elif self._unpacked_files > MAX_FILES:
+            limit = f"{MAX_FILES:,} files in all"
+        elif self._allowed_bytes < 0:
+            limit = f"{MAX_PACKING_RATIO} times its packed size"
+        else:
+            return
+        raise InputError(
+            f"{name} is too large: it unpacks past the limit of {limit}, far more than ERCOT's "
+            "reports need. If you trust it, unpack it yourself and give the files you need."
+        )
+
+    def _worksheets(self, name: str, stream: IO[bytes], share: float) -> Iterator[Grid]:
+        stream.seek(0)
+        with CalamineWorkbook.from_filelike(stream) as book:
+            sheets = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+            for sheet in sheets:
+                cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+                yield Grid(f"{name}, sheet {sheet}", cells)
+                self._advance(share / len(sheets))
+
+    def _advance(self, share: float) -> None:
+        self._done += share
+        if self._progress:
+            self._progress(min(self._done, 1.0))
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn a library's complaint about a file into an error that names the file."""
+    try:
+        yield
+    except PasswordError as error:
+        raise InputError(f"{name} needs a password. Save a copy without one.") from error
+    except PermissionError as error:
+        raise InputError(f"{name} cannot be read. Check its permissions.") from error
+    except NotImplementedError as error:  # a feature of ZIP or Parquet that the library lacks
+        raise InputError(f"{name} cannot be read ({error}). Unpack it first.") from error
+    except _DAMAGE as error:
+        raise InputError(
+            f"{name} is cut off or damaged ({error}). Download or save it again."
+        ) from error
+
+
+def _files_at(path: Path) -> list[str]:
+    if path.is_file():
+        return [str(path)]
+    if not path.is_dir():
+        raise InputError(f"No file or folder at {str(path)!r}. Check the path.")
+    files = []
+    for folder, folders, names in os.walk(path):
+        folders[:] = [name for name in folders if not _SYSTEM_FILE.search(f"{name}/")]
+        files += [f"{folder}{os.sep}{name}" for name in names if not _SYSTEM_FILE.search(name)]
+    files = sorted(file for file in files if Path(file).is_file())
+    if not files:
+        raise InputError(f"The folder {path} is empty. Give the one that holds your downloads.")
+    return files
+
+
+def _grid(name: str, stream: IO[bytes], start: bytes) -> Grid:
+    if start.startswith(b"PAR1"):
+        return ParquetGrid(name, stream)
+    if start.startswith(_OTHER_ARCHIVES):
+        raise InputError(f"{name} is packed, but not as a ZIP. Unpack it first.")
+    return TextGrid(name, stream, start)
+
+
+def _check_sheet_sizes(name: str, archive: zipfile.ZipFile) -> None:
+    """One stray cell in a far corner would make the reader allocate all those before it."""
+    for part in archive.namelist():
+        if part.startswith("xl/worksheets/") and part.endswith(".xml"):
+            with archive.open(part) as xml:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', xml.read(4096))
+            if corner:
+                columns = sum((c - 64) * 26**place for place, c in enumerate(corner[1][::-1]))
+                if columns * int(corner[2]) > MAX_SHEET_CELLS:
+                    raise InputError(
+                        f"{name} has a sheet that reaches to cell {corner[1].decode()}"
+                        f"{int(corner[2])}, past the limit of {MAX_SHEET_CELLS:,} cells. Delete "
+                        "the stray cells, or save the sheet as CSV."
+                    )

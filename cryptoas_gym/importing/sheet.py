@@ -1,0 +1,178 @@
+"""The rows below a header, read a column at a time. Errors name the file and the row."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any, cast
+
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing.context import Context, Round
+from cryptoas_gym.importing.dates import consecutive_days, read_stamp, undo_swaps
+from cryptoas_gym.importing.grids import Grid, Row
+from cryptoas_gym.importing.header import Header, Names, key
+from cryptoas_gym.importing.numbers import read_number
+
+CUT_OFF = "the file is cut off in this row. Download or save it again."
+_NUMERIC_DATE = re.compile(r"\s*\d{1,2}([-/.])\d{1,2}[-/.]")
+
+
+class Sheet:
+    def __init__(self, grid: Grid, header: Header, layout: str, context: Context) -> None:
+        self.name = grid.name
+        self.attrs = grid.attrs
+        self.delimiter = grid.delimiter
+        self.header = header
+        self.layout = layout
+        self.context = context
+        self.rows: list[Row] = []
+        self.labels: list[Sequence[Any]] = []  # rows of words by the header: units, tickers
+        self.open_row: int | None = None  # the last row, if no line break follows it
+        self._marks: dict[int, set[str]] = {}
+
+    def error(self, index: int, cause: str) -> InputError:
+        return InputError(f"{self.name}, row {self.rows[index][0]}: {cause}")
+
+    def bad_cell(self, index: int, column: int, cause: str) -> InputError:
+        cell = self.rows[index][1][column]
+        shown = "an empty cell" if is_blank(cell) else repr(str(cell)[:60])
+        name = self.header.names[column] or f"column {column + 1}"
+        return self.error(index, f"{shown} under {name!r} {cause}")
+
+    def note(self, text: str) -> None:
+        self.context.notes[text][self.name] = None
+
+    def column(self, names: Names) -> int:
+        """A column that the layout is known to have."""
+        column = self.header.find(names)
+        assert column is not None
+        if self.header.keys.count(self.header.keys[column]) > 1:
+            name = self.header.names[column]
+            raise InputError(f"{self.name} has two columns named {name!r}. Keep one.")
+        return column
+
+    def row_numbers(self) -> list[int]:
+        return [number for number, _ in self.rows]
+
+    def cells(self, column: int) -> list[Any]:
+        return [cells[column] for _, cells in self.rows]
+
+    def words(self, names: Names) -> list[str]:
+        """A column of keywords, as keys. They are empty if there is no such column."""
+        if not self.header.has(names):
+            return [""] * len(self.rows)
+        return ["" if cell is None else key(str(cell)) for cell in self.cells(self.column(names))]
+
+    def numbers(self, column: int, limit: float = math.inf, percent: bool = False) -> list[float]:
+        """NaN stands for an empty cell."""
+        cells = self.cells(column)
+        scales = [100 if str(cell).rstrip().endswith("%") else 1 for cell in cells if percent]
+        if percent:
+            cells = [cell.replace("%", "") if isinstance(cell, str) else cell for cell in cells]
+        values = []
+        for index, (point, comma) in enumerate(map(read_number, cells)):
+            if point is not None and comma is not None and abs(point - comma) > 0:
+                point = comma if self._has_decimal_comma(index, column) else point
+            value = comma if point is None else point
+            if value is None:
+                raise self.bad_cell(index, column, "is not a number. Correct it, or empty it.")
+            if abs(value) > limit:
+                raise self.bad_cell(index, column, f"is not within ±{limit:,.0f}. Correct it.")
+            values.append(value / scales[index] if percent else value)
+        if column == len(self.header.names) - 1 and self.rows[-1][0] == self.open_row:
+            self._check_last_number(cells)
+        return values
+
+    def _check_last_number(self, cells: list[str]) -> None:
+        """With no line break after it, only the other numbers can show that it lost digits."""
+        *others, last = (len(cell.strip().partition(".")[2]) for cell in cells)
+        fixed_decimals = len(others) >= 100 and len(set(others)) == 1
+        if cells[-1].endswith(".") or cells[-1] == "-" or (fixed_decimals and last < others[0]):
+            raise self.error(-1, CUT_OFF)
+        self.note("No line break ends the last row. If it was cut off, its last value is wrong.")
+
+    def _decimal_marks(self, column: int) -> set[str]:
+        """The marks in those of a column's numbers that can be read in one way alone."""
+        if column not in self._marks:
+            numbers = map(read_number, {c for c in self.cells(column) if isinstance(c, str)})
+            self._marks[column] = {
+                ".,"[point is None]
+                for point, comma in numbers
+                if (point is None) != (comma is None)
+            }
+        return self._marks[column]
+
+    def _has_decimal_comma(self, index: int, column: int) -> bool:
+        columns = range(len(self.header.names))
+        marks = self._decimal_marks(column) or set().union(*map(self._decimal_marks, columns))
+        if len(marks) == 1:
+            return "," in marks
+        has_point = "." in self.rows[index][1][column]
+        if self.delimiter == "," or (has_point and not marks and self.delimiter != ";"):
+            return False
+        raise self.bad_cell(
+            index,
+            column,
+            "could have a decimal mark or a thousands separator, and no other number settles it. "
+            "Save the file without thousands separators, and with two decimals.",
+        )
+
+    def stamps(self, column: int, *, from_ercot: bool = False) -> list[datetime]:
+        """Dates or times as written, with an offset only where the file has one."""
+        cells = self.cells(column)
+        either = [read_stamp(cell) for cell in cells]
+        if (None, None) in either:
+            cause = "is not a date. Write it like 2024-01-31."
+            raise self.bad_cell(either.index((None, None)), column, cause)
+        by_month, by_day = (cast(list[datetime], list(one)) for one in zip(*either, strict=True))
+        if by_month == by_day:
+            return by_month
+        if None in by_month and None in by_day:
+            first, second = sorted(list[Any](one).index(None) for one in (by_month, by_day))
+            cause = f"has day and month in another order than row {self.rows[first][0]}. Use one."
+            raise self.bad_cell(second, column, cause)
+        day_first = None in by_month
+        if not day_first and None not in by_day:
+            runs = consecutive_days(by_month) > 0, consecutive_days(by_day) > 0
+            if runs[0] == runs[1]:
+                index = next(i for i, (one, other) in enumerate(either) if one != other)
+                return by_day if self._is_day_first(index, column, from_ercot) else by_month
+            day_first = runs[1]
+        self.context.day_first_proofs[self.layout].add(day_first)
+        if day_first:
+            self.note("Dates are read day-first: only that order fits them.")
+        retyped = [not _NUMERIC_DATE.match(str(cell)) for cell in cells]
+        stamps = by_day if day_first else by_month
+        if any(retyped) and (mended := undo_swaps(stamps, retyped)) != stamps:
+            self.note("A spreadsheet had swapped day and month in some dates. They are mended.")
+            return mended
+        return stamps
+
+    def _is_day_first(self, index: int, column: int, from_ercot: bool) -> bool:
+        self.context.wait_until(Round.DATES)
+        proofs = self.context.day_first_proofs[self.layout]
+        if len(proofs) == 1:
+            return True in proofs
+        if self.context.day_first is not None:
+            return self.context.day_first
+        if from_ercot and not proofs and "/" in self.rows[index][1][column]:
+            self.note(
+                "Dates could be day-first or month-first. They are read month-first, as ERCOT "
+                "writes them; if that is wrong, pass --day-first."
+            )
+            return False
+        raise self.bad_cell(
+            index,
+            column,
+            "could be day-first or month-first, and no other date settles it. Say which with "
+            "`cryptoas data import --day-first` or `--month-first` (in Python, day_first=True "
+            "or False).",
+        )
+
+
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def filled(cells: Iterable[object]) -> list[str]:
+    return [str(cell).strip() for cell in cells if not is_blank(cell)]

@@ -1,0 +1,131 @@
+"""From hourly series to a table: the hours that they share, with no gaps."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from cryptoas_gym.data.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, TIMEZONE, is_program_price
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing.layouts.prices import PRODUCTS
+from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
+from cryptoas_gym.importing.wording import moment, runs, stretches
+
+MAX_FILL_HOURS = 168
+# Past this, a price's daily shape matters more than its last level.
+_CARRY_HOURS = 6
+_ANCILLARY = "ancillary prices"
+_DAILY = (*BITCOIN_COLUMNS, "difficulty")
+_ORDER = (*ENERGY_COLUMNS, *_DAILY, *PRODUCTS)
+
+
+def shared_table(series: dict[str, pd.Series], fill: bool, notes: list[str]) -> pd.DataFrame:
+    names = sorted(series, key=lambda n: (_ORDER.index(n) if n in _ORDER else len(_ORDER), n))
+    first = min(values.index[0] for values in series.values())
+    last = max(values.index[-1] for values in series.values())
+    hours = np.arange(first, last + 1, HOUR_SECONDS)
+    table = pd.DataFrame({name: series[name].reindex(hours) for name in names})
+    given = pd.DataFrame({name: np.isin(hours, series[name].index) for name in names}, hours)
+    programs = [name for name in names if is_program_price(name)]
+    products = given[[name for name in programs if name in PRODUCTS]].any(axis="columns")
+    for name in programs:
+        # Before its first price and after its last, a product is not on offer. That is no gap.
+        given[name] |= ~_between_ends(table[name].notna())
+        if (rate := name.removesuffix("_price") + "_deployment") in given:
+            given[rate] |= given[name] & table[name].isna()
+    extents = given.drop(columns=programs)
+    if products.any():
+        extents[_ANCILLARY] = products
+    span = _span(extents, notes)
+    for name in extents.columns:
+        held = hours[products] if name == _ANCILLARY else series[name].index.to_numpy()
+        if len(unused := np.setdiff1d(held, span)):
+            notes.append(f"Left out: {name} in {stretches(unused)}, which another series lacks.")
+    gaps = {name: runs(hours[~given[name]]) for name in names}
+    gaps = {
+        name: inside
+        for name, own in gaps.items()
+        if (inside := [gap for gap in own if gap[-1] >= span[0] and gap[0] <= span[-1]])
+    }
+    _refuse_gaps(gaps, span, fill)
+    for name, own in gaps.items():
+        table[name] = _filled(table[name], own, span, notes)
+    table = table.loc[span]
+    for name in programs:
+        if table[name].isna().any():
+            notes.append(f"{name}: not on offer in {stretches(span[table[name].isna()])}.")
+    times = pd.to_datetime(span, unit="s", utc=True).tz_convert(TIMEZONE)
+    return table.set_axis(times.rename("time"))
+
+
+def _between_ends(given: pd.Series) -> pd.Series:
+    return given.cummax() & given[::-1].cummax()[::-1]
+
+
+def _span(extents: pd.DataFrame, notes: list[str]) -> np.ndarray:
+    """From the first to the last hour that every series has, or could have with `fill`."""
+    hours = extents.index.to_numpy()
+    covered = extents.apply(_between_ends)
+    for name in extents.columns:
+        for gap in runs(hours[covered[name] & ~extents[name]]):
+            covered.loc[gap, name] = len(gap) <= MAX_FILL_HOURS
+    span = hours[_between_ends(covered.all(axis="columns"))]
+    if not len(span):
+        spans = (f"{name}: {stretches(hours[extents[name]])}" for name in extents.columns)
+        raise InputError(
+            "The series have no hour in common. Add files so that they overlap. A daily Bitcoin "
+            f"figure serves the 24 hours after its UTC day.{_lines(spans)}"
+        )
+    for side, step, edge in (("start", -1, span[0]), ("end", 1, span[-1])):
+        beyond = extents.reindex([edge + step * HOUR_SECONDS], fill_value=False).iloc[0]
+        if beyond.any() and not beyond.all():
+            lacking = ", ".join(beyond.index[~beyond])
+            notes.append(f"The table's {side}, {moment(edge)}, is set by {lacking}.")
+    return span
+
+
+def _refuse_gaps(gaps: dict[str, list[np.ndarray]], span: np.ndarray, fill: bool) -> None:
+    too_long = any(len(gap) > MAX_FILL_HOURS for own in gaps.values() for gap in own)
+    lines = []
+    for name, own in gaps.items():
+        if refused := [gap for gap in own if not fill or len(gap) > MAX_FILL_HOURS]:
+            missing = np.intersect1d(np.concatenate(refused), span)
+            lines.append(f"{name} is missing for {stretches(missing)}")
+    if lines:
+        fix = (
+            f". --fill fills no gap longer than {MAX_FILL_HOURS} hours"
+            if too_long
+            else ", or pass --fill (in Python, fill=True) to fill them from earlier values"
+        )
+        raise InputError(
+            f"The data has gaps. Add the files that hold these hours{fix}." + _lines(lines)
+        )
+
+
+def _filled(
+    values: pd.Series, gaps: list[np.ndarray], span: np.ndarray, notes: list[str]
+) -> pd.Series:
+    """Only from earlier values, so that no hour sees its future."""
+    values = values.copy()
+    ways: dict[str, list[np.ndarray]] = {}
+    for gap in gaps:
+        sources = {"the last value before": np.full(len(gap), gap[0] - HOUR_SECONDS)}
+        if len(gap) > _CARRY_HOURS and values.name not in _DAILY:
+            last_day = gap[0] - DAY_SECONDS + (gap - gap[0]) % DAY_SECONDS
+            sources = {
+                "a week earlier": gap - 7 * DAY_SECONDS,
+                "the day before": last_day,
+            } | sources
+        for way, source in sources.items():
+            if (earlier := values.reindex(source)).notna().all():
+                values.loc[gap] = earlier.to_numpy()
+                ways.setdefault(way, []).append(gap)
+                break
+    for way, own in ways.items():
+        hours = stretches(np.intersect1d(np.concatenate(own), span), most=None)
+        notes.append(f"{values.name}: filled {hours} from {way}.")
+    return values
+
+
+def _lines(lines: Iterable[str]) -> str:
+    return "".join(f"\n  {line}" for line in lines)
