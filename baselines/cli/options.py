@@ -1,12 +1,17 @@
 """Options that several commands share."""
 
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 Task = Annotated[
-    str, typer.Option(metavar="paper|market", help="The paper's task, or ERCOT's real products.")
+    str,
+    typer.Option(
+        metavar="paper|market|site",
+        help="The paper's task; ERCOT's real programs; or those at a site that promises an uptime.",
+    ),
 ]
 Data = Annotated[
     str,
@@ -17,6 +22,14 @@ Period = Annotated[str, typer.Option(help="train, validation, test, all, or STAR
 Facility = Annotated[
     Path | None, typer.Option(metavar="FILE.toml", help="Your own mine: machines and programs.")
 ]
+Features = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="COLUMN=AGES",
+        help="Add a column of the table to the observation, at these ages in hours, such as "
+        "real_time_price=2,24. Repeat it for more columns.",
+    ),
+]
 Steps = Annotated[
     int | None, typer.Option(min=1, help="Hours to train on. Each algorithm has its own default.")
 ]
@@ -25,3 +38,41 @@ Steps = Annotated[
 def split(names: str) -> list[str]:
     """A comma-separated list, without blanks or repeats."""
     return list(dict.fromkeys(filter(None, map(str.strip, names.split(",")))))
+
+
+def parse_features(given: list[str] | None) -> dict[str, Any] | None:
+    """Each `--features`, as the environment's `features` argument, which checks the ages."""
+    from cryptoas_gym.errors import InputError
+
+    ages: dict[str, list[Any]] = {}
+    for text in given or []:
+        try:
+            pairs = _json_ages(text) if text.lstrip().startswith("{") else _listed_ages(text)
+        except ValueError:
+            raise InputError(
+                f"Cannot read --features {text!r}. Give a column and its ages in whole hours, such "
+                "as temperature=1 or real_time_price=2,24, or a JSON object."
+            ) from None
+        for column, age in pairs:
+            ages.setdefault(column, []).append(age)
+    return {column: own[0] if len(own) == 1 else own for column, own in ages.items()} or None
+
+
+def _listed_ages(text: str) -> list[tuple[str, Any]]:
+    """In "a=1,b=2,24", an age with no name belongs to the column before it."""
+    pairs, column = [], ""
+    for part in text.split(","):
+        name, equals, age = part.rpartition("=")
+        column = name.strip() if equals else column
+        if not column:
+            raise ValueError(text)
+        pairs.append((column, int(age)))
+    return pairs
+
+
+def _json_ages(text: str) -> list[tuple[str, Any]]:
+    return [
+        (column, age)
+        for column, ages in json.loads(text).items()
+        for age in (ages if ages and isinstance(ages, list) else [ages])
+    ]
