@@ -8,6 +8,8 @@ from cryptoas_gym.model.arrays import Indices
 
 _RESAMPLES = 10_000
 _LEAST_BLOCKS = 4
+LEAST_SEEDS = 5
+FEW_SEEDS = f"Fewer than {LEAST_SEEDS} seeds are too few for an interval across seeds."
 
 
 def blocks(hours: pd.Index) -> tuple[str, Indices]:

@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from matplotlib.rcsetup import cycler
 
 from cryptoas_gym.files import atomic_path
 
-# For programs and other series, in order.
+# For series that are neither programs nor agents, in order.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
 STYLE: dict[Any, Any] = {
     "axes.grid": True,
@@ -47,7 +47,21 @@ _AGENT_LINES = {
     "scenario": ("#117733", "-"),
     "ppo": ("#CC6677", "-"),
     "sac": ("#AA4499", "-"),
+    "operator": ("#E69F00", "-."),
+    "planner": ("#0072B2", "-"),
+    "pathwise": ("#D55E00", "-"),
 }
+_PROGRAM_COLOURS = {
+    "price_responsive": "#0072B2",
+    "reg_up": "#E69F00",
+    "reg_down": "#009E73",
+    "rrs": "#CC79A7",
+    "non_spin": "#56B4E9",
+    "ecrs": "#D55E00",
+    "price_stop": "#332288",
+    "curtail": "#333333",
+}
+_OTHER_PROGRAM_COLOURS = ["#F0E442", "#882255", "#999999", "#117733", "#AAE0D0", "#663300"]
 _OTHER_COLOURS = ["#EE7733", "#0077BB", "#CC3311", "#33BBEE", "#EE3377", "#009988"]
 _OTHER_DASHES = [(0, (5, 1)), (0, (3, 1, 1, 1)), (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1))]
 
@@ -58,6 +72,17 @@ def agent_line(name: str) -> dict[str, Any]:
     other = _OTHER_COLOURS[pick % 6], _OTHER_DASHES[pick // 6 % 4]
     colour, dashes = _AGENT_LINES.get(name, other)
     return {"color": colour, "linestyle": dashes}
+
+
+def program_colour(name: str, among: Sequence[str] = ()) -> str:
+    """A program's colour, the same in every task and plot.
+
+    Give the task's programs as `among`, so that two of a user's own do not share a colour.
+    """
+    if name in _PROGRAM_COLOURS:
+        return _PROGRAM_COLOURS[name]
+    own = [other for other in (*among, name) if other not in _PROGRAM_COLOURS]
+    return _OTHER_PROGRAM_COLOURS[own.index(name) % len(_OTHER_PROGRAM_COLOURS)]
 
 
 @contextmanager
