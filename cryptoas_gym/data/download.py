@@ -57,9 +57,9 @@ def download(
     return fetched
 
 
-def downloaded_files() -> list[Path]:
-    """The paths of all the files, checked."""
-    files = manifest()
+def downloaded_files(*prefixes: str) -> list[Path]:
+    """The checked paths of all the files, or of those whose names start with a prefix."""
+    files = [file for file in manifest() if file.name.startswith(prefixes or "")]
     if missing := [file.name for file in files if not _intact(file)]:
         state = (
             "is not downloaded yet"

@@ -1,13 +1,15 @@
 """The real ERCOT history, 2020–2024: from the downloaded files to a market table."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from cryptoas_gym.data import download
-from cryptoas_gym.data.events import deployment_rates, read_events
-from cryptoas_gym.data.table import DEFAULT_ZONE, HOUR, TIMEZONE, check_table
-from cryptoas_gym.errors import unknown
+from cryptoas_gym.data.events import deployment_rates, peak_marks, read_events
+from cryptoas_gym.data.table import DEFAULT_ZONE, HOUR, LOAD_COLUMNS, TIMEZONE, check_table
+from cryptoas_gym.errors import InputError, unknown
 from cryptoas_gym.files import atomic_path
 
 ZONES = (
@@ -28,6 +30,10 @@ CREDITS = (
     "held by chrisshao0/APS1052.",
     "Reserve deployments: ERCOT's operations messages, as listed by GridSimEnv "
     "(earakely-scale/agentenv-gridsim-plugin).",
+    "Load and its forecast: the US Energy Information Administration's Form EIA-930, in the "
+    "public domain. Copy held by cssavi/ConocoPhillipsML.",
+    "Summer peaks: ERCOT's and the Texas utility commission's filings, as compiled by "
+    "braiins/bitcoin-the-grid-resource.",
 )
 _PRODUCTS = {
     "Regulation Up": "reg_up_price",
@@ -48,21 +54,55 @@ def check_zone(zone: str) -> None:
 def load_history(zone: str) -> pd.DataFrame:
     """One zone's table. The first call builds it from the downloads; later ones read a cache."""
     check_zone(zone)
-    cached = download.cache_dir() / "tables" / f"{zone}-{_RECIPE}.parquet"
+    table = check_table(_cached(zone, lambda: _build(zone)))
     try:
-        return check_table(pd.read_parquet(cached))
+        load = _cached("load", _build_load)
+    except InputError:  # a cache from before load.csv was listed still serves the other tasks
+        table.attrs["load_awaits_download"] = True
+        notes = ["The load and the summer peaks are absent. Run: cryptoas data download"]
+    else:
+        table[load.columns] = load.to_numpy()
+        notes = load.attrs["notes"]
+    table.attrs["notes"] = [*table.attrs.get("notes", []), *notes]
+    return table
+
+
+def _cached(name: str, build: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    path = download.cache_dir() / "tables" / f"{name}-{_RECIPE}.parquet"
+    try:
+        return pd.read_parquet(path)
     except (OSError, ValueError):  # absent or damaged: the downloads have all it held
-        table = _build(download.downloaded_files(), zone)
-    with atomic_path(cached) as scratch:
+        table = build()
+    with suppress(OSError), atomic_path(path) as scratch:  # a class's cache may be read-only
         table.to_parquet(scratch)
     return table
 
 
-def _build(files: list[Path], zone: str) -> pd.DataFrame:
+def _hours() -> pd.DatetimeIndex:
+    return pd.date_range("2020", "2025", freq="h", tz=TIMEZONE, inclusive="left", name="time")
+
+
+def _build_load() -> pd.DataFrame:
+    hours = _hours()
+    rows = pd.read_csv(download.downloaded_files("load")[0], index_col="timestamp_utc")
+    rows.index = pd.to_datetime(rows.index, utc=True) - HOUR  # the file stamps the hour's end
+    load = rows[["actual", "day_ahead"]].set_axis(LOAD_COLUMNS, axis="columns").reindex(hours)
+    table = load.ffill().assign(coincident_peak=peak_marks(hours))
+    table.attrs["notes"] = [
+        f"{name}: the hour before stands in for {', '.join(map(str, hours[load[name].isna()]))}."
+        for name in LOAD_COLUMNS
+        if load[name].hasnans
+    ]
+    return table
+
+
+def _build(zone: str) -> pd.DataFrame:
+    files = download.downloaded_files("ancillary", "day_ahead", "real_time", "bitcoin")
+
     def named(prefix: str) -> list[Path]:
         return [path for path in files if path.name.startswith(prefix)]
 
-    hours = pd.date_range("2020", "2025", freq="h", tz=TIMEZONE, inclusive="left", name="time")
+    hours = _hours()
     day_ahead = _by_clock_time(named("day_ahead"), "zone", "price", hours)[zone]
     ancillary = _by_clock_time(named("ancillary"), "ancillarytype", "mcpc", hours)
     table = pd.concat(

@@ -16,6 +16,10 @@ DEFAULT_ZONE = "LZ_WEST"
 HOUR = pd.Timedelta(hours=1)
 ENERGY_COLUMNS = ("real_time_price", "day_ahead_price")
 BITCOIN_COLUMNS = ("btc_price", "hashprice")
+LOAD_COLUMNS = ("system_load", "load_forecast")
+PEAK_COLUMN = "coincident_peak"
+SITE_COLUMNS = (*LOAD_COLUMNS, PEAK_COLUMN)  # only the site task reads these
+PEAK_MONTHS = (6, 7, 8, 9)
 # Forty times the record price. It gives observations finite bounds without clipping any.
 MAX_PRICE = 1e6
 
@@ -40,6 +44,31 @@ def check_table(table: pd.DataFrame, name: str = "The market table") -> pd.DataF
     return table
 
 
+def site_columns(table: pd.DataFrame, name: str = "The market table") -> pd.DataFrame:
+    """The `SITE_COLUMNS` as checked numbers. Loads may have gaps; an unmarked hour is 0.
+
+    `check_table` leaves these columns alone: a stored table may use their names for anything.
+    """
+    if missing := [column for column in LOAD_COLUMNS if column not in table.columns]:
+        fix = (
+            "Run: cryptoas data download"
+            if table.attrs.get("load_awaits_download")
+            else "Add the grid's load and its forecast, in MW: `cryptoas data fetch` gets them, "
+            "and `cryptoas data import` reads them from a file"
+        )
+        raise InputError(
+            f"{name} has no {' or '.join(map(repr, missing))} column, which the peak charge "
+            f"needs. {fix}. To do without the charge, set peak_charge=0."
+        )
+    found = table.reindex(columns=SITE_COLUMNS).apply(_numbers, name=name)
+    for column in LOAD_COLUMNS:
+        load = found[column]
+        _refuse(load, (load <= 0) | np.isinf(load), name, "Give a positive number of MW.")
+    peaks = found[PEAK_COLUMN] = found[PEAK_COLUMN].fillna(0)
+    _refuse(peaks, ~peaks.isin([0, 1]), name, "Give 1 in a month's peak hour, and 0 elsewhere.")
+    return found
+
+
 def is_program_price(name: str) -> bool:
     return name.endswith("_price") and name not in ENERGY_COLUMNS + BITCOIN_COLUMNS
 
@@ -54,11 +83,25 @@ def unix_seconds(times: pd.DatetimeIndex) -> np.ndarray:
     return times.as_unit("s").astype("int64").to_numpy()
 
 
-def table_hash(table: pd.DataFrame) -> str:
+def table_hash(table: pd.DataFrame, *, reads_load: bool = False) -> str:
     """A SHA-256 of the hours and numbers, whatever the file format or column order.
 
-    Numbers are rounded to four decimals, since machines differ in their last bits.
+    The built-in tables have all three `SITE_COLUMNS`, and stored results name these tables by
+    their other columns. So that trio counts only for a task that `reads_load`.
     """
+    if not reads_load and set(SITE_COLUMNS) <= set(table.columns):
+        table = table.drop(columns=list(SITE_COLUMNS))
+    return _digest(table)
+
+
+def has_hash(table: pd.DataFrame, stored: object, *, reads_load: bool = False) -> bool:
+    """Whether a stored `data_hash`, from any release, names the data that a task reads here."""
+    read = table if reads_load else table.drop(columns=list(SITE_COLUMNS), errors="ignore")
+    return stored in (_digest(table), _digest(read))
+
+
+def _digest(table: pd.DataFrame) -> str:
+    """Numbers are rounded to four decimals, since machines differ in their last bits."""
     digest = hashlib.sha256(unix_seconds(hours_of(table)).astype("<i8").tobytes())
     for column in sorted(table.select_dtypes("number").columns, key=str):
         values = np.nan_to_num(table[column].to_numpy(float), nan=1e12)

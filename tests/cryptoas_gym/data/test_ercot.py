@@ -1,10 +1,13 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from cryptoas_gym import load_data
+from cryptoas_gym import InputError, load_data
 from cryptoas_gym.data import ercot as history
-from cryptoas_gym.data.download import cache_dir
+from cryptoas_gym.data.download import cache_dir, download
+from cryptoas_gym.data.table import SITE_COLUMNS, site_columns, table_hash
 
 COLUMNS = ["real_time_price", "day_ahead_price", "hashprice"]
 COLUMNS += [f"{name}_price" for name in ("reg_up", "reg_down", "rrs", "non_spin", "ecrs")]
@@ -77,3 +80,31 @@ def test_data_show(ercot, cryptoas):
         "Amina1991",
     ):
         assert fact in shown
+
+
+def test_load_and_summer_peaks(table):
+    load = table["system_load"]
+    assert [load["2023"].mean(), load["2024"].mean()] == pytest.approx(
+        [51_007.2, 52_798.4], abs=0.051
+    )
+    assert table.loc["2023-08-10 17:00", list(SITE_COLUMNS)].tolist() == [85_432, 86_049, 0]
+    assert table.loc["2023-08-10 16:00", "coincident_peak"] == 1
+    assert table[list(SITE_COLUMNS)].notna().all(axis=None)
+    highest = load.groupby([table.index.year, table.index.month]).idxmax()
+    assert (table["coincident_peak"].sum(), table["coincident_peak"][highest].sum()) == (20, 14)
+
+
+def test_the_hash_that_stored_runs_name(table):
+    assert table_hash(table).startswith("9941fd7f56563644")
+
+
+@pytest.mark.parametrize("kept", ["ercot", "tables"])
+def test_a_cache_from_before_the_load_was_listed(table, kept, mirror, tmp_path, monkeypatch):
+    shutil.copytree(cache_dir() / kept, tmp_path / kept, ignore=shutil.ignore_patterns("load*"))
+    monkeypatch.setenv("CRYPTOAS_DATA_DIR", str(tmp_path))
+    old = load_data("ercot")
+    pd.testing.assert_frame_equal(old, table.drop(columns=list(SITE_COLUMNS)))
+    with pytest.raises(InputError, match="cryptoas data download"):
+        site_columns(old)
+    download(str(mirror))
+    pd.testing.assert_frame_equal(load_data("ercot"), table)
