@@ -5,6 +5,7 @@ A policy is one `policy.npz`, which holds no pickle. `docs/training.md` specifie
 
 import json
 import os
+import shlex
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -103,14 +104,23 @@ class Learned(Agent):
         super().__init__(env)
         self.policy = policy
         trained, here = policy.about["task"], describe_task(env)
-        for key in (key for key in here if trained[key] != here[key]):
+        for key in _differences(trained, here):
             raise UnfitAgentError(
-                f"{name} was trained for {key} {trained[key]}, and this task has {here[key]}. "
-                "Train a policy for it with `cryptoas train`."
+                f"{name} was trained for {key} {trained.get(key)}, and this task has "
+                f"{here.get(key)}. Train a policy for it with `cryptoas train`."
             )
+        # The policy reads its slots by name, so other features, in any order, do not disturb it.
+        names = here["observations"]
+        lacking = [slot for slot in trained["observations"] if slot not in names]
+        if lacking:
+            raise UnfitAgentError(
+                f"{name} was trained to observe {', '.join(lacking)}, which this environment does "
+                f"not show. {_how_to_show(policy.about.get('features'))}"
+            )
+        self._slots = np.array([names.index(slot) for slot in trained["observations"]])
 
     def act(self, observation: ArrayLike) -> Array32:
-        return self.policy(observation)
+        return self.policy(np.take(observation, self._slots, axis=-1))
 
     def learn(self, outcome: Any, profile_mw: Any) -> None:
         """Its training is over."""
@@ -120,5 +130,21 @@ def shipped(algorithm: str, env: Any) -> Learned:
     """The packaged policy for this task. Failing that, the nearer one names the difference."""
     policies = [load_policy(path) for path in sorted(SHIPPED.glob(f"*-{algorithm}.npz"))]
     here = describe_task(env)
-    nearest = max(policies, key=lambda p: sum(p.about["task"][key] == here[key] for key in here))
+    nearest = min(policies, key=lambda policy: len(_differences(policy.about["task"], here)))
     return Learned(env, nearest, algorithm)
+
+
+def _differences(trained: dict[str, Any], here: dict[str, Any]) -> list[str]:
+    """The rules on which two tasks differ."""
+    rules = [key for key in here | trained if key != "observations"]
+    return [key for key in rules if trained.get(key) != here.get(key)]
+
+
+def _how_to_show(features: dict[str, Any] | None) -> str:
+    if not features:
+        return "Train a policy for it with `cryptoas train`."
+    flags = [
+        f"--features {shlex.quote(column + '=' + ','.join(map(str, np.ravel(ages))))}"
+        for column, ages in features.items()
+    ]
+    return f"Make the environment with features={features}, or pass {' '.join(flags)}."

@@ -9,10 +9,18 @@ import typer
 from baselines.cli import console, options
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The same command goes on from here.")]
+Discount = Annotated[
+    float | None,
+    typer.Option(
+        help="What a dollar an hour later counts for, from 0 to 1. Each task has a default."
+    ),
+]
 
 
 def train(
-    algorithm: Annotated[str, typer.Argument(help="ppo, sac or td3.")],
+    algorithm: Annotated[
+        str, typer.Argument(help="ppo, sac or td3; for the site task, ppo or pathwise.")
+    ],
     out: Out,
     task: options.Task = "paper",
     data: options.Data = "simulated",
@@ -20,14 +28,17 @@ def train(
     facility: options.Facility = None,
     steps: options.Steps = None,
     seed: Annotated[int, typer.Option(min=0, help="Fixes every random draw.")] = 0,
+    features: options.Features = None,
+    discount: Discount = None,
 ) -> None:
-    """Train an agent with Stable-Baselines3, and keep its best policy."""
+    """Train an agent, and keep its best policy."""
     from baselines.learning.run import Run, read_record
     from baselines.learning.settings import require
     from cryptoas_gym import load_data
 
     require("stable_baselines3", "train")
-    run = Run(algorithm, load_data(data, zone), task, _facility(facility, task), steps, seed)
+    mine, columns = _facility(facility, task), options.parse_features(features)
+    run = Run(algorithm, load_data(data, zone), task, mine, steps, seed, columns, discount)
     earlier = read_record(out, run.definition())  # refuse before torch takes its time to load
     if earlier is not None:
         console.err.print("This run is finished." if earlier["finished"] else "Resuming this run.")
@@ -54,6 +65,7 @@ def train(
     }.items():
         console.out.print(f"  {name + ' (bound)' * (name == 'oracle'):<15}{profit:>10,.0f}")
     flags = [f"--task={task}", f"--data={data}", f"--zone={zone}", f"--agents=ssgd,{out.resolve()}"]
+    flags += [f"--features={text}" for text in features or []]
     command = shlex.join(flags + [f"--facility={facility}"] * (facility is not None))
     console.out.print(f"See {out / CURVE_FILE}. To score the test period:")
     console.out.print(f"  cryptoas benchmark {command}")
@@ -61,7 +73,7 @@ def train(
 
 def sweep(
     out: Out,
-    algorithms: Annotated[str, typer.Option(metavar="A,B", help="ppo, sac, td3.")] = "ppo",
+    algorithms: Annotated[str, typer.Option(metavar="A,B", help="Those of `train`.")] = "ppo",
     seeds: Annotated[str, typer.Option(metavar="S,T", help="A run for each.")] = "0,1,2,3,4",
     zones: Annotated[str, typer.Option(metavar="Y,Z", help="Of the ERCOT history.")] = "LZ_WEST",
     task: options.Task = "paper",
@@ -73,13 +85,18 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
+    features: options.Features = None,
+    discount: Discount = None,
 ) -> None:
     """Train and score over algorithms, seeds and zones."""
     from baselines.evaluation.tables import text_table
     from baselines.learning import sweep as sweeping
 
     grid = options.split(algorithms), options.split(zones), options.split(seeds)
-    runs = sweeping.plan(*grid, data, task=task, facility=_facility(facility, task), steps=steps)
+    mine, columns = _facility(facility, task), options.parse_features(features)
+    runs = sweeping.plan(
+        *grid, data, task=task, facility=mine, steps=steps, features=columns, discount=discount
+    )
     with console.progress_bar() as bar:
         work = bar.add_task("Runs", total=len(runs))
 

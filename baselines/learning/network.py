@@ -82,7 +82,7 @@ def actor_parts(model: Any) -> tuple[Features, list[torch.nn.Linear]]:
     return actor.features_extractor, [m for m in modules if isinstance(m, torch.nn.Linear)]
 
 
-def export(model: Any, about: dict[str, Any]) -> Policy:
+def export(model: Any) -> Policy:
     """The model's deterministic policy, for NumPy."""
 
     def plain(tensor: torch.Tensor) -> Array32:
@@ -92,5 +92,5 @@ def export(model: Any, about: dict[str, Any]) -> Policy:
     return Policy(
         **{name: plain(array) for name, array in extractor.arrays.items()},
         layers=[(plain(layer.weight.T), plain(layer.bias)) for layer in layers],
-        about=about | {"squash": bool(model.policy.squash_output)},
+        about={"squash": bool(model.policy.squash_output)},
     )

@@ -5,12 +5,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from baselines.agents.learned import POLICY_FILE, describe_task
 from baselines.evaluation.rollout import make_env
-from baselines.learning.settings import settings_for
+from baselines.learning.settings import Settings, settings_for
 from cryptoas_gym.data.table import describe_origin, table_hash
+from cryptoas_gym.envs.market import Market
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import check_count
 
@@ -19,6 +21,7 @@ RECORD_FILE = "run.json"
 MODEL_FILE = "model.zip"
 CHECKPOINT_FILE = "checkpoint.zip"
 Record = dict[str, Any]
+_IF_ABSENT = {"discount": 0.0}  # what a definition without these keys means
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +34,25 @@ class Run:
     facility: dict[str, Any] | None = None  # a facility file's content
     steps: int | None = None
     seed: int = 0
+    features: dict[str, Any] | None = None
+    discount: float | None = None
+
+    @property
+    def settings(self) -> Settings:
+        return settings_for(self.algorithm, self.task, self.discount)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What every environment of this run is made with, whatever its data and period."""
+        return {"facility": self.facility} | ({"features": self.features} if self.features else {})
 
     def env(self, period: str) -> Any:
-        return make_env(self.task, data=self.table, facility=self.facility, period=period)
+        return make_env(self.task, data=self.table, period=period, **self.arguments)
 
     def definition(self) -> Record:
         """Two runs are the same if these are. Bad input fails here, before any training."""
-        steps = settings_for(self.algorithm).steps if self.steps is None else self.steps
+        settings = self.settings
+        steps = settings.steps if self.steps is None else self.steps
         check_count("steps", steps)
         check_count("seed", self.seed, least=0)
         self.env("validation")
@@ -46,6 +61,7 @@ class Run:
             "algorithm": self.algorithm,
             "steps": steps,
             "seed": self.seed,
+            "discount": settings.arguments.get("gamma"),
             **describe_task(train),
             "deployment_rules": [repr(p.deployment) for p in train.unwrapped.task.programs],
             "price_columns": [p.price_column for p in train.unwrapped.task.programs],
@@ -57,9 +73,26 @@ class Run:
             "format": FORMAT,
             "definition": self.definition(),
             "data": describe_origin(self.table),
-            "settings": asdict(settings_for(self.algorithm)),
+            "settings": asdict(self.settings),
             "finished": False,
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """All that an algorithm is told for one round of a run."""
+
+    run: Run
+    settings: Settings  # those that the run began with
+    market: Market  # its period is the training period: read no row from `end_row` on
+    number: int  # from 0
+    count: int  # of the run's rounds
+    steps: int  # the hours to train on in this round
+    rng: np.random.Generator  # for every draw, so that a resumed run ends the same
+
+    @property
+    def learning_rate(self) -> float:
+        return self.settings.learning_rate * (1 - self.number / self.count)
 
 
 def read_record(folder: Path, definition: Record) -> Record | None:
@@ -74,7 +107,7 @@ def read_record(folder: Path, definition: Record) -> Record | None:
         return None
     try:
         record: Record = json.loads(path.read_text(encoding="utf-8"))
-        stored = dict(record["definition"])
+        stored = _IF_ABSENT | dict(record["definition"])
     except (ValueError, KeyError, TypeError):
         raise InputError(
             f"{path} is not a record of a training run. Choose another --out."
@@ -83,12 +116,12 @@ def read_record(folder: Path, definition: Record) -> Record | None:
         raise InputError(
             f"{path} has format {record.get('format')}, from a later release. Upgrade."
         )
-    changed = [key for key in definition if stored.get(key) != definition[key]]
+    changed = [key for key in definition | stored if stored.get(key) != definition.get(key)]
     if changed:
         key = changed[0]
         others = f" (also: {', '.join(changed[1:])})" if changed[1:] else ""
         raise InputError(
             f"{folder} holds a different run: its {key} is {stored.get(key)}, not "
-            f"{definition[key]}{others}. Choose another --out, or repeat the first command."
+            f"{definition.get(key)}{others}. Choose another --out, or repeat the first command."
         )
     return record

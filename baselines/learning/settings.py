@@ -1,12 +1,19 @@
 """Settings that learn, chosen on the validation year. Nothing here imports torch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
 from cryptoas_gym.errors import InputError, unknown
 
 ROUNDS = 20  # each has new training data, a lower learning rate, a validation and a checkpoint
+STABLE_BASELINES = "baselines.learning.sb3"
+# The module that has each algorithm's `train_round`.
+MODULES = {
+    "ppo": STABLE_BASELINES,
+    "sac": STABLE_BASELINES,
+    "td3": STABLE_BASELINES,
+}
 
 
 @dataclass(frozen=True)
@@ -14,12 +21,17 @@ class Settings:
     steps: int
     num_envs: int
     learning_rate: float  # in the first round
-    arguments: dict[str, Any]  # for Stable-Baselines3's constructor
-    policy: dict[str, Any]  # its policy_kwargs
+    arguments: dict[str, Any]  # the algorithm's own, as for Stable-Baselines3's constructor
+    policy: dict[str, Any]  # the network's, as for its policy_kwargs
     action_noise: float = 0.0
 
+    @property
+    def rollout_steps(self) -> int:
+        """A round's steps are a multiple of this."""
+        return self.num_envs * int(self.arguments.get("n_steps", 32))
 
-# Actions do not change later hours, so every algorithm has a discount of 0.
+
+# In the paper's task and the market task, actions do not change later hours: the discount is 0.
 SETTINGS = {
     "ppo": Settings(
         steps=4_000_000,
@@ -51,12 +63,26 @@ SETTINGS = {
         action_noise=0.5,
     ),
 }
+SITE_SETTINGS: dict[str, Settings] = {}
 
 
-def settings_for(algorithm: str) -> Settings:
-    if algorithm not in SETTINGS:
-        raise unknown("algorithm", algorithm, SETTINGS)
-    return SETTINGS[algorithm]
+def settings_for(algorithm: str, task: str = "paper", discount: float | None = None) -> Settings:
+    if algorithm not in MODULES:
+        raise unknown("algorithm", algorithm, MODULES)
+    known = SITE_SETTINGS if task == "site" else SETTINGS
+    if algorithm not in known:
+        raise InputError(
+            f"{algorithm} has no settings for the {task} task. Choose another --task, or one of: "
+            f"{', '.join(known)}."
+        )
+    settings = known[algorithm]
+    if discount is None:
+        return settings
+    if "gamma" not in settings.arguments:
+        raise InputError(f"{algorithm} has no discount. Leave out --discount.")
+    if not 0 <= discount <= 1:
+        raise InputError(f"The discount must be from 0 to 1, not {discount}.")
+    return replace(settings, arguments=settings.arguments | {"gamma": float(discount)})
 
 
 def require(module: str, extra: str) -> None:

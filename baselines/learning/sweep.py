@@ -132,7 +132,7 @@ def _score_file(period: str) -> str:
 
 def _kept_files(home: Path) -> Files:
     paths = [home / name for name in (RECORD_FILE, POLICY_FILE, MODEL_FILE)]
-    return {path.name: path.read_bytes() for path in paths} if all(map(Path.exists, paths)) else {}
+    return {path.name: path.read_bytes() for path in paths if path.exists()}
 
 
 Submit = Callable[[Run, str, Path], "Future[Files]"]

@@ -1,0 +1,54 @@
+"""One round of training with Stable-Baselines3: `ppo`, `sac` or `td3`."""
+
+import io
+from typing import Any
+
+import gymnasium
+
+from baselines.agents.learned import Policy
+from baselines.learning.augment import Hurdle, varied_table
+from baselines.learning.network import algorithm_class, export, new_model
+from baselines.learning.run import Round
+from baselines.learning.vec_env import SB3VecEnv
+from cryptoas_gym.envs.task import env_id
+from cryptoas_gym.envs.wrappers import ScaleRewardVector
+
+
+def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
+    algorithm, settings = this.run.algorithm, this.settings
+    env = _training_env(this)
+    seed = int(this.rng.integers(2**31))
+    saved = saved or _to_bytes(new_model(algorithm, settings, env, seed))
+    model = algorithm_class(algorithm).load(
+        io.BytesIO(saved), env, device="cpu", seed=seed, learning_rate=this.learning_rate
+    )
+    if algorithm != "ppo":
+        # The replay buffer starts empty. Random actions fill it, and keep the critic broad.
+        model.learning_starts = model.num_timesteps + this.steps // 4
+    if algorithm == "td3":
+        # An actor that follows an untrained critic runs into a corner, and stays there.
+        waiting = this.number < this.count // 8
+        model.policy_delay = 10**9 if waiting else settings.arguments["policy_delay"]
+    model.learn(this.steps, reset_num_timesteps=False)
+    return _to_bytes(model), export(model)
+
+
+def _training_env(this: Round) -> SB3VecEnv:
+    run, market = this.run, this.market
+    vector = gymnasium.make_vec(
+        env_id(run.task),
+        this.settings.num_envs,
+        data=varied_table(market, this.rng),
+        period="all",  # the varied table ends with the training period
+        episode_hours=min(168, market.end_row - market.first_row),
+        autoreset_mode="SameStep",
+        **run.arguments,
+    )
+    if market.task.settlement == "must_run":
+        vector = Hurdle(vector)
+    return SB3VecEnv(ScaleRewardVector(vector))
+
+
+def _to_bytes(model: Any) -> bytes:
+    model.save(buffer := io.BytesIO())
+    return buffer.getvalue()
