@@ -39,6 +39,7 @@ class Agent:
         inner = unwrap(env)
         self.task = inner.task
         self.capacity_mw = inner.task.facility.capacity_mw
+        self.capacities_mw = inner.task.facility.capacities_mw  # of each machine type
         self._layout = inner.market.layout
 
     def fit(self, history: Outcome, seed: int) -> None:
@@ -63,7 +64,7 @@ class Agent:
                 f"{type(self).__name__}.choose must return the MW for each of "
                 f"{self.task.program_names}. It returned {profile_mw!r}."
             )
-        return np.array(np.divide(profile_mw, self.capacity_mw), dtype=np.float32)
+        return np.divide(profile_mw, self.capacity_mw).astype(np.float32)
 
     def predict(
         self,
@@ -84,7 +85,7 @@ class Agent:
         return Problem(
             exposure=exposure(self._deployment_of(scenarios), self.task.downward),
             margins=hour.revenues - scenarios.real_time_price[:, None],
-            capacities_mw=self.task.facility.capacities_mw,
+            capacities_mw=self.capacities_mw,
             prices=hour.prices,
             limits_mw=self.limits_mw(hour),
             settlement=self.task.settlement,

@@ -1,15 +1,22 @@
 """The exact optimum of the paper's stochastic program (equation 7), which several agents need."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, LinearConstraint, milp
 
+from baselines.agents.tangents import as_planes, tangent_into
+from cryptoas_gym.compiling import compiled, inlined
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.task import Task
+from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import exposure as to_exposure
-from cryptoas_gym.model.arrays import Array
-from cryptoas_gym.model.costs import Pieces, affine_pieces
-from cryptoas_gym.model.feasible import cheapest_vertex, upper_bounds
+from cryptoas_gym.model.arrays import Array, Indices
+from cryptoas_gym.model.costs import affine_pieces
+from cryptoas_gym.model.feasible import upper_bounds
+
+_ROUNDING = 1e-12  # a share of a quantity that counts as nothing
+_MOST_CUTS = 10_000  # a year of scenarios takes about a hundred
 
 
 def solve_exact(
@@ -27,22 +34,23 @@ def solve_exact(
     so its tangent planes bound it from below, and finitely many of them describe it exactly.
     """
     pieces = affine_pieces(np.atleast_2d(exposure), margins, capacities_mw, prices, settlement)
-    capacity_mw, programs = float(np.sum(capacities_mw)), pieces.slopes.shape[-1]
-    limits = upper_bounds(capacity_mw, limits_mw, (programs,))
-    profile_mw = np.zeros(programs)
-    planes: list[Array] = []
-    while True:
-        plane = _tangent(pieces, profile_mw)
-        vertex_mw = cheapest_vertex(plane[:-1], capacity_mw, limits)
-        point = np.append(profile_mw, 1.0)
-        tolerance = 1e-11 * (1 + capacity_mw * np.abs(plane[:-1]).max())
-        # Optimal if no profile is lower on this plane, or if the planes so far were exact here.
-        if plane[:-1] @ (profile_mw - vertex_mw) <= tolerance or any(
-            (plane - known) @ point <= tolerance for known in planes
-        ):
-            return profile_mw
-        planes.append(plane)
-        profile_mw = vertex_mw if len(planes) == 1 else _lowest(planes, capacity_mw, limits)
+    capacity_mw = float(np.asarray(capacities_mw).sum())
+    limits = upper_bounds(capacity_mw, limits_mw, pieces.slopes.shape[-1:])
+    return cheapest_profile(as_planes(pieces), capacity_mw, limits)
+
+
+def cheapest_profile(planes: Array, capacity_mw: float, limits_mw: Array) -> Array:
+    """`solve_exact`, for a cost that is already in pieces: see `as_planes`."""
+    size = len(limits_mw) + 1
+    corner, edges, tangent, cut = np.zeros(size), np.eye(size), np.zeros(size), np.zeros(size)
+    if not _cut(
+        corner, edges, tangent, cut, planes, np.arange(len(planes)), capacity_mw, limits_mw
+    ):
+        raise InputError(
+            "Found no optimum. Exposures, margins and capacities must be finite numbers, and "
+            "limits must be 0 or more."
+        )
+    return corner[:-1]
 
 
 def best_fixed_profile(task: Task, hours: Outcome) -> Array:
@@ -59,21 +67,94 @@ def best_fixed_profile(task: Task, hours: Outcome) -> Array:
     )
 
 
-def _tangent(pieces: Pieces, profile_mw: Array) -> Array:
-    """The mean cost's tangent plane at a profile: its slopes, then its intercept."""
-    largest = np.arange(len(pieces.slopes)), pieces.values(profile_mw).argmax(axis=-1)
-    return np.append(pieces.slopes[largest].mean(axis=0), pieces.intercepts[largest].mean())
+@compiled
+def _cut(
+    corner: Array,
+    edges: Array,
+    tangent: Array,
+    cut: Array,
+    planes: Array,
+    scenarios: Indices,
+    capacity_mw: float,
+    limits_mw: Array,
+) -> bool:
+    """Move `corner` to the lowest point that is feasible, and on or above the mean cost.
+
+    A point is a profile and then a height, in $. Every one of the corner's `edges` leads uphill, so
+    no such point is lower. While some constraint cuts the corner off, move to where an edge
+    meets that cut: this is the dual simplex method. The arrays are changed in place.
+    """
+    programs = len(limits_mw)
+    profile_mw = corner[:programs]
+    # Start on the tangent at zero, with each program at whichever bound is cheaper.
+    tangent_into(tangent, planes, scenarios, profile_mw)
+    steepest = 1.0
+    for i in range(programs):
+        steepest = max(steepest, abs(tangent[i]))
+    tilt = _ROUNDING * steepest
+    corner[programs] = tangent[programs]
+    for i in range(programs):
+        at_limit = tangent[i] + tilt * math.sqrt(i + 1) < 0
+        corner[i], edges[i, i] = (limits_mw[i], -1.0) if at_limit else (0.0, 1.0)
+        corner[programs] += tangent[i] * corner[i]
+        edges[i, programs] = tangent[i] * edges[i, i]
+
+    for _ in range(_MOST_CUTS):
+        excess = _broken_bound(cut, profile_mw, capacity_mw, limits_mw)
+        if excess <= _ROUNDING * capacity_mw:  # feasible: but is the cost there above the corner?
+            tangent_into(tangent, planes, scenarios, profile_mw)
+            excess, cut[programs] = tangent[programs] - corner[programs], -1.0
+            for i in range(programs):
+                excess, cut[i] = excess + tangent[i] * profile_mw[i], tangent[i]
+            if excess <= tilt * capacity_mw:
+                for i in range(programs):  # remove what rounding has left
+                    is_used = corner[i] > _ROUNDING * capacity_mw
+                    corner[i] = min(corner[i], limits_mw[i]) if is_used else 0.0
+                return True
+        _move_to_cut(corner, edges, cut, excess, tilt)
+    return False
 
 
-def _lowest(planes: list[Array], capacity_mw: float, limits_mw: Array) -> Array:
-    """The feasible profile at which the highest plane is lowest: a small linear program."""
-    rows = np.array([*planes, np.append(np.ones(len(limits_mw)), 0.0)])
-    upper = np.append(-rows[:-1, -1], capacity_mw)
-    rows[:-1, -1] = -1  # the last variable is the height
-    solved = milp(  # with no integers it is linprog's solver, and quicker to call
-        np.eye(rows.shape[1])[-1],
-        constraints=LinearConstraint(rows, -np.inf, upper),
-        bounds=Bounds(np.append(0 * limits_mw, -np.inf), np.append(limits_mw, np.inf)),
-    )
-    assert solved.x is not None, solved.message  # zeros are feasible, and the set is bounded
-    return np.clip(solved.x[:-1], 0, limits_mw)
+@inlined
+def _broken_bound(cut: Array, profile_mw: Array, capacity_mw: float, limits_mw: Array) -> float:
+    """By how many MW the profile most breaks a bound. `cut` gets that bound's outward direction."""
+    excess_mw, worst, side = -capacity_mw, -1, 1.0
+    for i in range(len(profile_mw)):
+        excess_mw += profile_mw[i]
+    for i in range(len(profile_mw)):
+        if -profile_mw[i] > excess_mw:
+            excess_mw, worst, side = -profile_mw[i], i, -1.0
+        if profile_mw[i] - limits_mw[i] > excess_mw:
+            excess_mw, worst, side = profile_mw[i] - limits_mw[i], i, 1.0
+    for i in range(len(profile_mw)):
+        cut[i] = side if worst == i or worst < 0 else 0.0
+    cut[-1] = 0.0
+    return excess_mw
+
+
+@inlined
+def _move_to_cut(corner: Array, edges: Array, cut: Array, excess: float, tilt: float) -> None:
+    """Follow the edge that removes the `excess` for the least rise, and turn the edges to match."""
+    size = len(corner)
+    best, best_rise, best_relief = 0, np.inf, np.nan
+    for k in range(size):
+        relief = length = 0.0
+        for i in range(size):
+            relief -= cut[i] * edges[k, i]
+            length += abs(edges[k, i])
+        # A slight tilt against later programs settles ties, so that the search cannot circle.
+        rise = edges[k, -1]
+        for i in range(size - 1):
+            rise += tilt * math.sqrt(i + 1) * edges[k, i]
+        if relief > _ROUNDING * length and rise / relief < best_rise:
+            best, best_rise, best_relief = k, rise / relief, relief
+    for i in range(size):
+        edges[best, i] /= best_relief
+        corner[i] += excess * edges[best, i]
+    for k in range(size):
+        if k != best:  # from now on, it runs along the cut
+            across = 0.0
+            for i in range(size):
+                across += cut[i] * edges[k, i]
+            for i in range(size):
+                edges[k, i] += across * edges[best, i]

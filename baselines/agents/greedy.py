@@ -12,7 +12,7 @@ from baselines.agents.base import Agent
 from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count
-from cryptoas_gym.model.costs import affine_pieces
+from cryptoas_gym.model.costs import check_settlement
 from cryptoas_gym.model.feasible import cheapest_vertex, upper_bounds
 
 
@@ -30,9 +30,9 @@ def solve_greedy(
     What a limit leaves over goes to the next best. Rows of `exposure` and `margins` are scenarios,
     of which only the means count. A NaN price marks a program that is not on offer.
     """
-    profit = profit_per_mw(exposure, margins, capacities_mw, prices, settlement).mean(axis=0)
-    capacity_mw = float(np.sum(capacities_mw))
-    return cheapest_vertex(-profit, capacity_mw, upper_bounds(capacity_mw, limits_mw, profit.shape))
+    profit = profit_per_mw(exposure, margins, capacities_mw, prices, settlement)
+    gain, capacity_mw = mean_of_rows(profit), float(np.asarray(capacities_mw).sum())
+    return cheapest_vertex(-gain, capacity_mw, upper_bounds(capacity_mw, limits_mw, gain.shape))
 
 
 def profit_per_mw(
@@ -48,6 +48,7 @@ def profit_per_mw(
 
     The paper takes r as known, so every scenario gets the mean. Otherwise each keeps its own.
     """
+    check_settlement(settlement)
     capacities, by_type = np.atleast_1d(capacities_mw), np.atleast_2d(margins)
     if by_type.shape[1:] != capacities.shape or not np.isfinite(by_type).all():
         raise InputError(
@@ -56,10 +57,18 @@ def profit_per_mw(
         )
     margin = by_type @ capacities[:, None] / capacities.sum()
     if known_margin:
-        margin = margin.mean(axis=0)
-    # With one machine type, the cost has one piece.
-    pieces = affine_pieces(np.atleast_2d(exposure), margin, capacities.sum(), prices, settlement)
-    return -pieces.slopes[:, 0]
+        margin = mean_of_rows(margin)
+    loss = margin * np.atleast_2d(exposure)
+    if settlement == "must_run":  # at a negative margin, the MW that keep running lose instead
+        loss -= np.minimum(margin, 0)
+    price = np.asarray(prices, dtype=float)
+    return np.where(np.isnan(price), 0.0, price - loss)
+
+
+def mean_of_rows(values: Array) -> Array:
+    """`values.mean(axis=0)`, which on a small array takes three times as long."""
+    mean: Array = np.add.reduce(values) / len(values)
+    return mean
 
 
 class Greedy(Agent):

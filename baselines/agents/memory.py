@@ -3,6 +3,7 @@
 import numpy as np
 
 from cryptoas_gym.envs.observation import Outcome
+from cryptoas_gym.model.arrays import Indices
 
 
 class Memory:
@@ -34,6 +35,10 @@ class Memory:
 
     def same_hour(self, hour_of_day: object, days: int) -> Outcome:
         """That hour of each of the last `days`; in the very first day, any hour."""
-        recent = self.recent(days)
-        matches = np.flatnonzero(recent.hour_of_day == hour_of_day)
-        return recent[matches] if len(matches) else recent
+        first = max(0, self._count - 24 * days)
+        matches = (self._hours.hour_of_day[first : self._count] == hour_of_day).nonzero()[0]
+        return self.at(first + matches) if len(matches) else self.recent(days)
+
+    def at(self, rows: Indices) -> Outcome:
+        """The hours with these numbers, from 0 for the oldest to `len(self) - 1`."""
+        return self._hours[rows]

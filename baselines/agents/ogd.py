@@ -1,15 +1,18 @@
 """`ogd`: the paper's online gradient descent (Section 7), one learner for each hour of day."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.base import Agent
+from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Hour, Outcome
-from cryptoas_gym.model import exposure, project, subgradient
+from cryptoas_gym.envs.transition import project_into
+from cryptoas_gym.model import exposure, subgradient
 from cryptoas_gym.model.arrays import Array, check_count
-from cryptoas_gym.model.feasible import diameter_mw
+from cryptoas_gym.model.feasible import diameter_mw, upper_bounds
 
 
 def ogd_step(
@@ -20,7 +23,17 @@ def ogd_step(
     limits_mw: ArrayLike | None = None,
 ) -> Array:
     """Equations 34 and 35: c(t+1) = proj(c(t) − η ∇cost). Theorem 5 takes η = D / (G √t)."""
-    return project(np.asarray(profile_mw) - step * np.asarray(gradient), capacity_mw, limits_mw)
+    moved_mw = np.subtract(profile_mw, step * np.asarray(gradient), dtype=float, order="C")
+    limits = upper_bounds(capacity_mw, limits_mw, moved_mw.shape)
+    rows = (-1, moved_mw.shape[-1])  # leading axes are a batch
+    _project_rows(moved_mw.reshape(rows), float(capacity_mw), limits.reshape(rows))
+    return moved_mw
+
+
+@compiled
+def _project_rows(profiles_mw: Array, capacity_mw: float, limits_mw: Array) -> None:
+    for row in range(len(profiles_mw)):
+        project_into(profiles_mw[row], capacity_mw, limits_mw[row])
 
 
 def gradient_bound(margins: ArrayLike, prices: ArrayLike) -> float:
@@ -58,7 +71,7 @@ class OGD(Agent):
             profile_mw,
             exposure(outcome.deployment, self.task.downward),
             outcome.margins,
-            self.task.facility.capacities_mw,
+            self.capacities_mw,
             outcome.prices,
             self.task.settlement,
         )
@@ -72,5 +85,7 @@ class OGD(Agent):
     def step_divisor(self, learner: int, gradient: Array) -> float:
         """G √t, with equation 38's G. Unlike `gradient_bound`, it overlooks negative margins."""
         recent = self.past.recent(self.days)
-        largest = max(abs(recent.margins.max()), recent.prices.max())
-        return float(largest * np.sqrt(len(gradient) * self.rounds[learner]))
+        # With hours along the rows, NumPy subtracts several times sooner than in `recent.margins`.
+        margins = np.subtract(recent.revenues.T, recent.real_time_price, order="C")
+        largest = max(abs(margins.max()), recent.prices.max())
+        return float(largest * math.sqrt(len(gradient) * self.rounds[learner]))

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from baselines.agents.base import Agent, UnfitAgentError
+from baselines.agents.greedy import mean_of_rows
 from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count
@@ -81,7 +82,12 @@ def solve_regulation(
         raise InputError("solve_regulation solves one hour. Call it once for each.")
     expected = _ExpectedCost(margin, capacities, price, law, settlement)
     capacity_mw = float(capacities.sum())
-    up_limit_mw, down_limit_mw = upper_bounds(capacity_mw, limits_mw, (2,)).tolist()
+    return _search(expected, capacity_mw, upper_bounds(capacity_mw, limits_mw, (2,)))
+
+
+def _search(expected: "_ExpectedCost", capacity_mw: float, limits_mw: Array) -> Array:
+    """The best MW of `reg_down`, given that `reg_up` then takes its own best."""
+    up_limit_mw, down_limit_mw = limits_mw.tolist()
 
     def best_up_mw(down_mw: float) -> float:
         room_mw = min(up_limit_mw, capacity_mw - down_mw)
@@ -110,7 +116,7 @@ class Regulation(Agent):
                 f"regulation needs the programs reg_up and reg_down, and this task has "
                 f"{', '.join(names)}. Add them, or choose another agent."
             )
-        self.slots = [names.index(name) for name in PROGRAMS]
+        self.slots = np.array([names.index(name) for name in PROGRAMS])
         up, down = (self.task.programs[slot] for slot in self.slots)
         if (up.direction, down.direction) != ("up", "down"):
             raise UnfitAgentError(
@@ -128,13 +134,15 @@ class Regulation(Agent):
         profile_mw = np.zeros(len(self.task.programs))
         scenarios = self.past.same_hour(hour.hour_of_day, self.days)
         if len(scenarios) > 0:
-            profile_mw[self.slots] = solve_regulation(
+            expected = _ExpectedCost(
                 hour.revenues - scenarios.real_time_price[:, None],
-                self.task.facility.capacities_mw,
+                self.capacities_mw,
                 hour.prices[self.slots],
-                limits_mw=self.limits_mw(hour)[self.slots],
-                settlement=self.task.settlement,
-                **vars(self.law),
+                self.law,
+                self.task.settlement,
+            )
+            profile_mw[self.slots] = _search(
+                expected, self.capacity_mw, self.limits_mw(hour)[self.slots]
             )
         return profile_mw
 
@@ -185,7 +193,7 @@ def _terms(
     """
     weights: dict[float, float] = {}
     if (capacities_mw == capacities_mw[0]).all():  # one order: the cost is linear in the losses
-        losses, capacities_mw = losses.mean(axis=0, keepdims=True), capacities_mw[:1]
+        losses, capacities_mw = mean_of_rows(losses)[None], capacities_mw[:1]
     for row, sizes_mw in zip(losses.tolist(), capacities_mw.tolist(), strict=True):
         start_mw = previous = 0.0
         for loss, size_mw in zip(row, sizes_mw, strict=True):

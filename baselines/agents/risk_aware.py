@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.base import Agent, Problem
-from baselines.agents.greedy import profit_per_mw
+from baselines.agents.greedy import mean_of_rows, profit_per_mw
 from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count, check_number
-from cryptoas_gym.model.feasible import last_that_fits, project, upper_bounds
+from cryptoas_gym.model.feasible import project, upper_bounds
 
 
 def solve_risk_aware(
@@ -61,16 +61,24 @@ def _solve_independent(
     # A program's marginal gain falls from `gain` at zero to `last_gain` at its limit. All in use
     # share one marginal gain, so lower that level until the facility is full, or it reaches 0.
     last_gain = gain - curvature * limits_mw
-    levels = np.unique(np.maximum([*gain, *last_gain, 0], 0))[::-1, None]
-    sloped = last_gain < gain
-    filled = np.clip(gain - levels, 0, gain - last_gain) / np.where(sloped, gain - last_gain, 1)
-    # A program with no variance jumps at its own level: the path has a corner on each side.
-    above = np.where(sloped, filled, gain > levels)
-    below = np.where(sloped, filled, (gain >= levels) & (gain > 0))
-    # Programs that tie jump one at a time, the first first, as in Theorem 4.
-    jumped = np.tri(len(gain) + 1, len(gain), -1, dtype=bool)
-    path = np.where(jumped, below[:, None], above[:, None]).reshape(-1, len(gain))
-    return last_that_fits(path * limits_mw, capacity_mw)
+    programs = list(zip(gain.tolist(), last_gain.tolist(), limits_mw.tolist(), strict=True))
+    levels = {0.0, *(level for first, last, _ in programs for level in (first, last) if level > 0)}
+    profile_mw = [0.0] * len(programs)
+    for level in sorted(levels, reverse=True):
+        before_mw = profile_mw.copy()
+        for i, (first, last, limit_mw) in enumerate(programs):
+            if last < first > level:
+                profile_mw[i] = limit_mw * min((first - level) / (first - last), 1.0)
+        if sum(profile_mw) > max(capacity_mw, sum(before_mw)):  # it filled up between two levels
+            share = (capacity_mw - sum(before_mw)) / (sum(profile_mw) - sum(before_mw))
+            return np.array(before_mw) + share * np.subtract(profile_mw, before_mw)
+        # A program with no variance jumps at its own level. In a tie the first goes first.
+        for i, (first, last, limit_mw) in enumerate(programs):
+            if last >= first == level > 0:
+                profile_mw[i] = min(limit_mw, max(capacity_mw - sum(profile_mw), 0.0))
+                if profile_mw[i] < limit_mw:
+                    return np.array(profile_mw)
+    return np.array(profile_mw)
 
 
 def _solve_coupled(gain: Array, curvature: Array, capacity_mw: float, limits_mw: Array) -> Array:
@@ -127,9 +135,10 @@ def profit_moments(problem: Problem, *, full_covariance: bool) -> tuple[Array, A
         problem["settlement"],
         known_margin=not full_covariance,
     )
-    mean = profit.mean(axis=0)
-    covariance = (profit - mean).T @ (profit - mean) / len(profit)
-    return mean, covariance if full_covariance else np.diag(covariance)
+    mean = mean_of_rows(profit)
+    surprise = profit - mean
+    covariance = surprise.T @ surprise / len(profit)
+    return mean, covariance if full_covariance else covariance.diagonal()
 
 
 class RiskAware(Agent):
@@ -158,9 +167,8 @@ class RiskAware(Agent):
         if len(scenarios) == 0:
             return np.zeros(len(self.task.programs))
         problem = self.problem(hour, scenarios)
-        return solve_risk_aware(
-            *profit_moments(problem, full_covariance=self.full_covariance),
-            self.capacity_mw,
-            risk_aversion=self.risk_aversion,
-            limits_mw=problem["limits_mw"],
-        )
+        mean, variance = profit_moments(problem, full_covariance=self.full_covariance)
+        # This is `solve_risk_aware` without its checks, which moments from samples always pass.
+        solve = _solve_coupled if self.full_covariance else _solve_independent
+        curvature = 2 * self.risk_aversion * variance
+        return solve(mean, curvature, self.capacity_mw, problem["limits_mw"])

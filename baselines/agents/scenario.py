@@ -9,8 +9,9 @@ import numpy as np
 
 from baselines.agents.base import Agent
 from baselines.agents.exact import solve_exact
+from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Hour, Outcome
-from cryptoas_gym.model.arrays import Array, check_count, check_number
+from cryptoas_gym.model.arrays import Array, Array32, check_count, check_number
 
 
 class _Settings(NamedTuple):
@@ -26,6 +27,8 @@ _FRESH = _Settings(days=1095, last_price_weight=1.0, weight_per_year=0.5, hurdle
 _STALE = _Settings(days=120, last_price_weight=0.0, weight_per_year=2.0, hurdle=1.0)
 _FRESH_HOURS = 6
 _CLOCK_WEIGHT = 0.4
+_CLOCK_SIN = np.sin(2 * np.pi * np.arange(24) / 24) * _CLOCK_WEIGHT
+_CLOCK_COS = np.cos(2 * np.pi * np.arange(24) / 24) * _CLOCK_WEIGHT
 
 
 class Scenario(Agent):
@@ -68,23 +71,35 @@ class Scenario(Agent):
         known = len(self.past)
         if known == 0:
             return np.zeros(len(self.task.programs))
-        offsets = self._places - self._place(hour, known - 1 + self.task.lag_hours)[:, None]
-        distances = np.einsum("ij,ij->j", offsets, offsets)
+        distances = np.zeros(self._places.shape[1], dtype=np.float32)
+        here = self._place(hour, known - 1 + self.task.lag_hours)
+        _add_squared_distances(distances, self._places, here)
         count = min(self.neighbours, known, len(distances))
-        columns = np.argpartition(distances, count - 1)[:count]
+        # Most hours are far. Any sample's nearest bound the search, and leave few to rank.
+        sample = distances[:: max(1, len(distances) // (20 * count)) | 1]
+        near = np.flatnonzero(distances <= np.partition(sample, count - 1)[count - 1])
+        columns = near[distances[near].argpartition(count - 1)[:count]]
         rows = known - 1 - (known - 1 - columns) % len(distances)
-        problem = self.problem(hour, self.past.recent()[rows])
+        problem = self.problem(hour, self.past.at(rows))
         problem["prices"] = hour.prices - self.hurdle
         return solve_exact(**problem)
 
     def _place(self, hour: Hour, row: Any) -> Any:
         """Coordinates in which near hours are alike."""
-        angle = 2 * np.pi * hour.hour_of_day / 24
         place = [
             np.arcsinh(hour.day_ahead_price / 10),
             np.arcsinh(hour.last_real_time_price / 10) * self._settings.last_price_weight,
-            np.sin(angle) * _CLOCK_WEIGHT,
-            np.cos(angle) * _CLOCK_WEIGHT,
+            _CLOCK_SIN[hour.hour_of_day],
+            _CLOCK_COS[hour.hour_of_day],
             row / 8760 * self._settings.weight_per_year,
         ]
         return np.array(place, dtype=np.float32)
+
+
+@compiled
+def _add_squared_distances(distances: Array32, places: Array32, here: Array32) -> None:
+    for axis in range(len(here)):
+        coordinate = here[axis]
+        for column in range(len(distances)):
+            offset = places[axis, column] - coordinate
+            distances[column] += offset * offset

@@ -1,15 +1,18 @@
 """`ssgd`: stochastic subgradient descent, the paper's Algorithm 1, solved anew for each hour."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.base import Agent
+from baselines.agents.tangents import as_planes, tangent_into
+from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Hour
-from cryptoas_gym.model.arrays import Array, check_count
+from cryptoas_gym.envs.transition import project_into
+from cryptoas_gym.model.arrays import Array, Indices, check_count
 from cryptoas_gym.model.costs import affine_pieces
-from cryptoas_gym.model.fast_projection import project_one
 from cryptoas_gym.model.feasible import diameter_mw, upper_bounds
 
 
@@ -35,31 +38,44 @@ def solve_ssgd(
     check_count("iterations", iterations)
     check_count("batch_size", batch_size)
     pieces = affine_pieces(np.atleast_2d(exposure), margins, capacities_mw, prices, settlement)
-    scenarios, piece_count, programs = pieces.slopes.shape
-    capacity_mw = float(np.sum(capacities_mw))
-    limits = upper_bounds(capacity_mw, limits_mw, (programs,)).tolist()
+    scenarios, _, programs = pieces.slopes.shape
+    capacity_mw = float(np.asarray(capacities_mw).sum())
     if gradient_bound is None:
         # r^K is the size of the scenarios' mean. Their maximum would let one spike stall it.
-        best_margin = abs(np.max(margins, axis=-1).mean())
-        gradient_bound = programs**0.5 * max(best_margin, np.nanmax(prices), 1e-9)
-    steps = diameter_mw(capacity_mw, programs) / gradient_bound / np.sqrt(np.arange(iterations) + 1)
+        best_margins = np.asarray(margins).max(axis=-1)
+        best_price = np.fmax.reduce(prices, axis=None)  # it passes over NaN
+        largest = max(abs(best_margins.sum() / best_margins.size), best_price, 1e-9)
+        gradient_bound = programs**0.5 * largest
 
-    batches = np.random.default_rng(seed).integers(scenarios, size=(iterations, batch_size))
-    # Each batch's pieces, a row each: the slopes, then the intercept.
-    planes = np.dstack(pieces)[batches].reshape(iterations, -1, programs + 1)
-    first_piece = np.arange(batch_size) * piece_count
-    average = np.full(batch_size, 1 / batch_size)
+    path_mw = np.zeros((iterations, programs))
+    _descend(
+        path_mw,
+        as_planes(pieces),
+        np.random.default_rng(seed).integers(scenarios, size=(iterations, batch_size)),
+        float(diameter_mw(capacity_mw, programs) / gradient_bound),
+        capacity_mw,
+        upper_bounds(capacity_mw, limits_mw, (programs,)),
+    )
+    return path_mw if return_path else np.ones(iterations) @ path_mw / iterations
 
-    profile_mw = [0.0] * programs
-    path = []
-    for step, batch in zip(steps.tolist(), planes, strict=True):
-        path.append(profile_mw)
-        # A sample's subgradient, r_kc ε − p, is the slope of its largest piece (Lemma 1).
-        largest = batch.dot([*profile_mw, 1.0]).reshape(batch_size, -1).argmax(1)
-        gradient = average.dot(batch.take(first_piece + largest, 0)).tolist()
-        moved_mw = [c - step * gradient[i] for i, c in enumerate(profile_mw)]
-        profile_mw = project_one(moved_mw, capacity_mw, limits)
-    return np.array(path) if return_path else np.array(path).mean(axis=0)
+
+@compiled
+def _descend(
+    path_mw: Array,
+    planes: Array,
+    batches: Indices,
+    first_step: float,
+    capacity_mw: float,
+    limits_mw: Array,
+) -> None:
+    """Algorithm 1's loop. It fills each row of `path_mw` from the row before."""
+    gradient = np.empty(len(limits_mw) + 1)  # the last number is the tangent's intercept
+    for j in range(1, len(path_mw)):
+        tangent_into(gradient, planes, batches[j - 1], path_mw[j - 1])
+        step = first_step / math.sqrt(j)
+        for i in range(len(limits_mw)):
+            path_mw[j, i] = path_mw[j - 1, i] - step * gradient[i]
+        project_into(path_mw[j], capacity_mw, limits_mw)
 
 
 class SSGD(Agent):

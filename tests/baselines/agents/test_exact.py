@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from baselines import evaluate, make_agent, solve_exact
 from baselines.agents.exact import best_fixed_profile
 from baselines.evaluation.rollout import period_outcomes
+from cryptoas_gym import InputError
 from cryptoas_gym.model import cost, exposure
 from tests.markets import IDS, flat_table, linear_program, make, random_problem, seeds, settlements
 
@@ -40,3 +42,31 @@ def test_a_fixed_profile_bears_no_cost_while_its_product_is_not_on_offer():
     env = make(IDS[1], table)
     profile = best_fixed_profile(env.unwrapped.task, period_outcomes(env, 0))
     assert profile.tolist() == [0, 0, 0, 0, 250]
+
+
+@given(seeds, settlements, st.sampled_from([0, 1e-9, 1]))
+def test_mixed_optima_with_twin_programs_and_spikes(seed, settlement, difference):
+    """Prices near the mean loss put the optimum inside the set, where it takes many cuts."""
+    rng = np.random.default_rng(seed)
+    programs = rng.integers(2, 9)
+    shares = rng.random((30, programs)) * (rng.random((30, programs)) < 0.6)
+    shares[:, 1] += (1 - difference) * (shares[:, 0] - shares[:, 1])
+    margins = rng.uniform(-10, 100, (30, 3)) * rng.choice([1, 100], (30, 1), p=[0.95, 0.05])
+    prices = margins.mean(axis=1) @ shares / 30 * rng.choice([0.5, 0.7])
+    problem = shares, margins, np.array([30.0, 50, 80]), prices, settlement
+    limits = rng.choice([40, 160], programs)
+    profile = solve_exact(*problem[:4], settlement=settlement, limits_mw=limits)
+    assert np.all((profile >= 0) & (profile <= limits)) and profile.sum() <= 160 + 1e-6
+    expected = linear_program(*problem, limits)
+    assert cost(profile, *problem).mean() == pytest.approx(expected, abs=1e-4)
+
+
+def test_in_a_tie_the_first_program_goes_first_and_a_useless_one_gets_nothing():
+    profile = solve_exact([0, 0, 0], [40, 60], [150, 100], [0, 5, 5], limits_mw=[250, 200, 200])
+    assert profile.tolist() == [0, 200, 50]
+
+
+@pytest.mark.parametrize(("margin", "limit"), [(np.nan, 1), (40, -1)])
+def test_a_problem_with_no_optimum_is_refused(margin, limit):
+    with pytest.raises(InputError, match="no optimum"):
+        solve_exact([0.5], [margin], [100], [30], limits_mw=[limit])

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from baselines import evaluate, make_agent
-from baselines.agents.ogd import gradient_bound
+from baselines.agents.ogd import gradient_bound, ogd_step
+from cryptoas_gym.model import project
 from tests.markets import flat_table, make
 
 
@@ -39,3 +40,12 @@ def test_adaptive_steps_shrink_with_the_squared_gradients():
 def test_gradient_bound():
     assert gradient_bound([40, 60], [10, 20, 5, 0]) == 2 * 60
     assert gradient_bound([-100, 60], [10, 20, 5, 0]) == 2 * (100 + 20)
+
+
+def test_a_step_is_the_models_projection_for_any_batch_and_changes_no_argument():
+    profiles, gradients = np.random.default_rng(0).normal(60, 90, (2, 3, 4, 5)).swapaxes(1, 3)
+    kept, limits = profiles.copy(), [50, np.inf, 0]
+    expected = project(profiles + 0.5 * gradients, 250, limits)
+    np.testing.assert_allclose(ogd_step(profiles, -gradients, 0.5, 250, limits), expected)
+    np.testing.assert_array_equal(profiles, kept)
+    assert ogd_step([200, 0], [0, -100], 1, 250).tolist() == [175, 75]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from baselines import evaluate, make_agent
-from tests.markets import IDS, flat_table, make
+from tests.markets import IDS, flat_table, make, small_table
 
 
 def committed(env, name="scenario", **settings):
@@ -39,3 +39,22 @@ def test_it_passes_over_gains_below_its_hurdle():
     env = make(IDS[1], flat_table(10, rrs_price=0.5), programs=["rrs"], period="test")
     assert committed(env)["rrs_mw"].max() == 0
     assert committed(env, hurdle=0)["rrs_mw"].min() == 250
+
+
+def test_its_scenarios_are_the_nearest_hours(monkeypatch):
+    """Against a full sort of the distances, with enough hours that the search samples them."""
+    env = make(data=small_table(40), period="2028-08-08:2028-08-09")
+    agent, used = make_agent("scenario", env, neighbours=7), []
+    problem = agent.problem
+    monkeypatch.setattr(agent, "problem", lambda h, s: used.append(s) or problem(h, s))
+    hour, past = env.unwrapped.decode(env.reset(seed=0)[0]), agent.past.recent()
+    agent.choose(hour)
+    distances = (
+        (np.arcsinh(past.day_ahead_price / 10) - np.arcsinh(hour.day_ahead_price / 10)) ** 2
+        + (np.arcsinh(past.last_real_time_price / 10) - np.arcsinh(hour.last_real_time_price / 10))
+        ** 2
+        + (0.8 * np.sin(np.pi * (past.hour_of_day - hour.hour_of_day) / 24)) ** 2
+        + (0.5 * np.arange(-len(past), 0) / 8760) ** 2
+    )
+    nearest = past.real_time_price[np.argsort(distances)[:7]]
+    assert sorted(used[0].real_time_price) == sorted(nearest)
