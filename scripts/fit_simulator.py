@@ -16,7 +16,7 @@ from cryptoas_gym import load_data, simulate_market
 from cryptoas_gym.data.periods import period_table
 from cryptoas_gym.data.simulator import PARAMETERS
 from cryptoas_gym.data.simulator_fit import fit
-from cryptoas_gym.data.summary import event_statistics, price_statistics
+from cryptoas_gym.data.summary import event_statistics, load_statistics, price_statistics
 from cryptoas_gym.files import write_text
 
 
@@ -32,7 +32,7 @@ def main(
     started = time.perf_counter()
     simulated = simulate_market(parameters=out)
     print(f"Wrote {out}. Simulating five years took {time.perf_counter() - started:.2f} s.")
-    for statistics in (price_statistics, event_statistics):
+    for statistics in (price_statistics, event_statistics, load_statistics):
         both = pd.DataFrame({"source": statistics(source), "simulated": statistics(simulated)})
         print(both.round(2).to_string())
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.data.events import deployment_rates
+from cryptoas_gym.data.simulator_load import simulate_load
 from cryptoas_gym.data.table import TIMEZONE, check_table, unix_seconds
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, Indices, check_count
@@ -63,6 +64,9 @@ def _simulate(seed: int, text: str) -> pd.DataFrame:
         events = _events(law, hours, price_bands(columns["real_time_price"]), rng)
         rates = deployment_rates(events.assign(product=product), hours)
         table[f"{product}_deployment"] = rates.get(f"{product}_deployment", 0.0)
+    if fitted.get("load"):  # drawn last, so that the other columns are the same without it
+        by_name = pd.DataFrame(scores, hours, fitted["columns"])
+        table = table.assign(**simulate_load(fitted["load"], by_name, rng))
     return check_table(table, "The simulated market")
 
 

@@ -8,7 +8,14 @@ from scipy.special import ndtr
 
 from cryptoas_gym.data import simulator
 from cryptoas_gym.data.simulator import Parameters, normal_scores
-from cryptoas_gym.data.table import BITCOIN_COLUMNS, TIMEZONE, describe_origin, hours_of
+from cryptoas_gym.data.simulator_load import fit_load, regress
+from cryptoas_gym.data.table import (
+    BITCOIN_COLUMNS,
+    TIMEZONE,
+    describe_origin,
+    hours_of,
+    site_columns,
+)
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array
 
@@ -30,7 +37,7 @@ def fit(table: pd.DataFrame) -> Parameters:
 
     scores = normal_scores(table[complete].to_numpy())
     seasons = simulator.seasons(hours)
-    seasonal_mean = _regress(seasons, scores)
+    seasonal_mean = regress(seasons, scores)
     rest = scores - seasons @ seasonal_mean
     days = rest[: len(rest) // 24 * 24].reshape(-1, 24, len(complete)).mean(axis=1)
     real_time = scores[:, complete.index("real_time_price")]
@@ -57,13 +64,19 @@ def fit(table: pd.DataFrame) -> Parameters:
             },
             "bitcoin": _bitcoin(table),
             "events": {product: _events(table, product, real_time) for product in deployed},
+            "load": _load(table, pd.DataFrame(scores, hours, complete)),
         }
     )
     return parameters
 
 
-def _regress(inputs: Array, outputs: Array) -> Array:
-    return np.asarray(np.linalg.lstsq(inputs, outputs, rcond=1e-8)[0], dtype=float)
+def _load(table: pd.DataFrame, scores: pd.DataFrame) -> Parameters:
+    """Nothing, unless the table has load and its forecast, with no gap over three days."""
+    try:
+        columns = site_columns(table).ffill(limit=72)
+    except InputError:
+        return {}
+    return fit_load(columns, scores) if columns.notna().to_numpy().all() else {}
 
 
 def _shocks(residuals: Array) -> Array:
@@ -75,7 +88,7 @@ def _shocks(residuals: Array) -> Array:
 def _autoregression(values: Array, lags: list[int]) -> Parameters:
     past = np.hstack([values[max(lags) - lag : -lag] for lag in lags])
     present = values[max(lags) :]
-    weights = _regress(past, present)
+    weights = regress(past, present)
     return {"lags": lags, "weights": weights, "shocks": _shocks(present - past @ weights)}
 
 
@@ -84,7 +97,7 @@ def _late_column(prices: pd.Series, scores: Array) -> Parameters:
     offered = prices.notna().to_numpy()
     own = normal_scores(prices.to_numpy(float)[offered, None])
     inputs = np.column_stack([np.ones(len(own)), scores[offered]])
-    weights = _regress(inputs, own)
+    weights = regress(inputs, own)
     noise = _autoregression(own - inputs @ weights, [1, 2, 24])
     return {"intercept": weights[0, 0], "weights": weights[1:, 0], "noise": noise}
 
@@ -96,7 +109,7 @@ def _bitcoin(table: pd.DataFrame) -> Parameters:
     logs = np.log(table[names].to_numpy()[::24])
     levels = dict(zip(names, np.exp(logs.mean(axis=0)), strict=True))
     centred = logs - logs.mean(axis=0)
-    persistence = _regress(centred[:-1].reshape(-1, 1), centred[1:].ravel())[0]
+    persistence = regress(centred[:-1].reshape(-1, 1), centred[1:].ravel())[0]
     return {
         "levels": levels | ({"hashprice": _HASHPRICE_LEVEL} if "hashprice" in levels else {}),
         "lags": [1],

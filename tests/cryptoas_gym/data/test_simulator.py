@@ -1,13 +1,14 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from cryptoas_gym import InputError, load_data, simulate_market
 from cryptoas_gym.data.simulator import PARAMETERS
 from cryptoas_gym.data.simulator_fit import fit
-from cryptoas_gym.data.summary import event_statistics
-from cryptoas_gym.data.table import table_hash
+from cryptoas_gym.data.summary import event_statistics, load_statistics
+from cryptoas_gym.data.table import SITE_COLUMNS, table_hash
 
 
 @pytest.mark.parametrize("source", ["simulated", "simulated:1"])
@@ -50,6 +51,7 @@ def test_the_default_market_never_changes_and_other_seeds_differ():
     spoilt = load_data("simulated")
     spoilt.iloc[:, 0] = 0
     assert table_hash(load_data("simulated")).startswith("362db50444f6a4eb")
+    assert table_hash(load_data("simulated"), reads_load=True).startswith("53ab285fe1dd852d")
     assert table_hash(simulate_market(1)) != table_hash(simulate_market(0))
 
 
@@ -57,6 +59,9 @@ def test_shipped_parameters_are_the_fit_to_2022_and_2023(ercot):
     shipped, fitted = json.loads(PARAMETERS.read_text()), fit(load_data("ercot")["2022":"2023"])
     assert shipped["fitted_on"] == fitted["fitted_on"]
     np.testing.assert_allclose(shipped["hourly"]["weights"], fitted["hourly"]["weights"], atol=1e-5)
+    np.testing.assert_allclose(
+        *(p["load"]["days"][2]["carry"] for p in (shipped, fitted)), atol=1e-4
+    )
 
 
 def test_refit_to_a_table_with_few_columns(tmp_path):
@@ -75,3 +80,52 @@ def test_refit_to_a_table_with_few_columns(tmp_path):
         fit(table.iloc[:2000])
     with pytest.raises(InputError, match="fit_simulator"):
         simulate_market(parameters=tmp_path / "none.json")
+
+
+def test_parameters_without_load_give_the_same_other_columns(tmp_path):
+    parameters = json.loads(PARAMETERS.read_text())
+    del parameters["load"]
+    (tmp_path / "old.json").write_text(json.dumps(parameters))
+    pd.testing.assert_frame_equal(
+        simulate_market(parameters=tmp_path / "old.json"),
+        simulate_market().drop(columns=list(SITE_COLUMNS)),
+        check_exact=True,
+    )
+
+
+def test_each_summer_month_has_one_peak_close_to_its_highest_load():
+    table = load_data("simulated")
+    highest = table["system_load"].groupby([table.index.year, table.index.month]).transform("max")
+    share = (table["system_load"] / highest)[table["coincident_peak"] == 1]
+    assert share.index.month.tolist() == [6, 7, 8, 9] * 5
+    assert 0.99 < share.min() < share.median() == 1
+
+
+def test_load_is_like_the_real_one(ercot):
+    real = load_statistics(load_data("ercot")["2022":"2023"])
+    simulated = load_statistics(load_data("simulated"))
+    tolerances = {
+        "forecast error over the whole year": 0.3,
+        "forecast error, standard deviation": 0.4,
+        "autocorrelation of the error": 0.05,
+        "change of the error in an hour": 0.1,
+        "days a month": 2.5,
+        "on those days: its standard deviation": 0.3,
+        "on those days: highest in the hour": 12,
+        "rank correlation": 0.25,
+    }
+    for name, tolerance in tolerances.items():
+        assert (simulated - real).filter(like=name).abs().max() < tolerance, name
+    assert simulated.filter(like="load with").min() > 0.1
+    # The forecast gives the peak away no more than the real one does.
+    assert (simulated - real).filter(like="the right hour").item() <= 0
+    assert (simulated - real).filter(like="place among").item() >= 0
+
+
+def test_refit_with_load_of_one_year_or_with_load_that_is_no_use(tmp_path):
+    table = load_data("simulated").loc["2029"].drop(columns="coincident_peak")
+    table.loc["2029-03-05", "load_forecast"] = np.nan
+    (tmp_path / "own.json").write_text(json.dumps(fit(table), allow_nan=False))
+    load = simulate_market(parameters=tmp_path / "own.json")["system_load"]
+    assert load.mean() == pytest.approx(table["system_load"].mean(), rel=0.02)
+    assert fit(table.assign(system_load="high"))["load"] == {}

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from cryptoas_gym import InputError, load_data
-from cryptoas_gym.data.table import has_hash, site_columns, table_hash
+from cryptoas_gym.data.table import SITE_COLUMNS, has_hash, site_columns, table_hash
 from tests.markets import small_table
 
 
@@ -55,13 +55,17 @@ def test_hash_follows_the_numbers_and_hours_alone():
     assert table_hash(table) != table_hash(table.shift(1, freq="h"))
 
 
+def without_load():
+    return small_table(2).drop(columns=list(SITE_COLUMNS))
+
+
 def with_load(**changes):
     columns = {"system_load": 5e4, "load_forecast": 5.1e4, "coincident_peak": 0}
     return small_table(2).assign(**columns | changes)
 
 
 def test_load_counts_in_the_hash_only_where_it_is_read():
-    bare, table, other = small_table(2), with_load(), with_load(system_load=6e4)
+    bare, table, other = without_load(), with_load(), with_load(system_load=6e4)
     assert table_hash(bare) == table_hash(table) == table_hash(other)
     assert table_hash(table, reads_load=True) != table_hash(other, reads_load=True)
     assert has_hash(table, table_hash(bare))
@@ -73,7 +77,7 @@ def test_a_stored_hash_of_a_users_own_load_columns_still_matches():
     """The first release hashed every column of numbers. These two values are its own."""
     with_one = "e6a1b81a9c1140cf4db9fc0c9dcc6b6b816e4002842ad31098000a22d4516805"
     with_all = "e15b71e096409d5c09ac4c3f168f004b9ca10d75231f9bec39b4debc60289ae2"
-    assert table_hash(small_table(2).assign(system_load=-1.0)) == with_one
+    assert table_hash(without_load().assign(system_load=-1.0)) == with_one
     assert has_hash(with_load(), with_all)
 
 
