@@ -9,8 +9,10 @@ import gymnasium
 
 from baselines import evaluate, make_agent
 from baselines.evaluation.pages import fill_blocks
+from baselines.paper.claims import Finding
 from baselines.paper.experiments import run_experiments
 from baselines.paper.report import Report
+from baselines.paper.setting import SAMPLES
 from cryptoas_gym.files import write_bytes
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -29,22 +31,36 @@ def table(rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
+def verdict(findings: list[Finding]) -> str:
+    """One sample's verdict, or one for each stand-in price where they differ."""
+    if len({finding.verdict for finding in findings}) == 1:
+        return f"**{findings[0].verdict}**"
+    return "<br>".join(f"**{f.verdict}** at `{f.stand_in}`" for f in findings)
+
+
 def claims(reports: list[Report]) -> str:
-    rows = [
-        ["experiment", "the paper's claim", "our figure", "price", "in-sample", "out-of-sample"]
-    ]
+    """A row for each claim, with verdicts alone."""
+    rows = [["experiment", "the paper's claim", *SAMPLES]]
     for report in reports:
-        for (claim, price), findings in groupby(report.findings, lambda f: (f.claim, f.stand_in)):
-            cells = [f"**{f.verdict}**, {f.passed}/{f.cases}<br>{f.spread}" for f in findings]
-            labels = [f"`{report.name}`", claim.paper, claim.figure, f"`{price}`" if price else ""]
-            rows.append(labels + cells)
+        for claim, group in groupby(report.findings, lambda finding: finding.claim):
+            findings = list(group)
+            name = f"[{report.name}](#{report.name})" if claim is report.claims[0] else ""
+            cells = [verdict([f for f in findings if f.sample == sample]) for sample in SAMPLES]
+            rows.append([name, claim.paper, *cells])
     return table(rows)
 
 
 def details(report: Report) -> str:
-    rules = [[claim.paper, claim.rule] for claim in report.claims]
+    """Each claim's rule and figures, then the report's notes."""
+    parts = []
+    for claim, findings in groupby(report.findings, lambda finding: finding.claim):
+        parts.append(
+            f"**Claim: {claim.paper}.** We measure {claim.figure}. A case passes if {claim.rule}."
+        )
+        rows = [[f.label, f"{f.passed} of {f.cases}", f.spread] for f in findings]
+        parts.append(table([["setting", "cases that pass", "median (range)"], *rows]))
     notes = "\n".join(f"- {note}" for note in report.notes)
-    return f"{table([['claim', 'a case passes if'], *rules])}\n\n{notes}"
+    return "\n\n".join([*parts, "Further figures:", notes])
 
 
 def agents() -> str:

@@ -8,7 +8,8 @@ from matplotlib.tri import Triangulation
 
 from baselines.agents.exact import solve_exact
 from baselines.agents.ssgd import solve_ssgd
-from cryptoas_gym.display.style import COLOURS, agent_line, figure
+from baselines.paper.column import column_figure
+from cryptoas_gym.display.style import COLOURS
 from cryptoas_gym.model import cost
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.facility import PAPER_FACILITY
@@ -16,7 +17,7 @@ from cryptoas_gym.model.facility import PAPER_FACILITY
 CAPACITIES_MW, CAPACITY_MW = PAPER_FACILITY.capacities_mw, PAPER_FACILITY.capacity_mw
 MARGINS = np.array([20.0, 120.0])
 PRICES = np.array([32.0, 24.0])
-_ORIGIN = "simulated example: r = ({:g}, {:g}) $/MWh, p = ({:g}, {:g}) $/MW".format(
+_ORIGIN = "simulated example; margins ({:g}, {:g}) $/MWh, prices ({:g}, {:g}) $/MW".format(
     *MARGINS, *PRICES
 )
 
@@ -25,25 +26,29 @@ def draw_regions(folder: Path) -> None:
     """Lemma 1: for one deployment, the cost is affine wherever the critical type is the same."""
     deployment = np.array([0.9, 0.7])
     profiles_mw, mesh = _feasible_mesh(250)
-    paths = [folder / f"cost_regions.{kind}" for kind in ("png", "pdf")]
-    with figure(_ORIGIN, *paths, size=(9, 4.4)) as drawing:
-        plane, line = drawing.subplots(1, 2)
+    origin = _ORIGIN + "; deployments ({:g}, {:g})".format(*deployment)
+    with column_figure(origin, folder, "cost_regions", 6.0) as drawing:
+        plane, line = drawing.subplots(2, height_ratios=[2.2, 1])
         borders_mw = [0, *np.cumsum(CAPACITIES_MW)]
-        colours = COLOURS[1], COLOURS[3]
-        plane.tricontourf(mesh, profiles_mw @ deployment, borders_mw, colors=colours, alpha=0.4)
-        _contours(plane, mesh, cost(profiles_mw, deployment, MARGINS, CAPACITIES_MW, PRICES))
-        plane.set_title("Cost in $, for ε = ({:g}, {:g})".format(*deployment))
+        colours = COLOURS[4], COLOURS[1]
+        plane.tricontourf(mesh, profiles_mw @ deployment, borders_mw, colors=colours, alpha=0.35)
+        dollars = cost(profiles_mw, deployment, MARGINS, CAPACITIES_MW, PRICES)
+        labelled_mw = np.array([[60, 35], [125, 35], [175, 30]])
+        _contours(plane, mesh, dollars, [-2000, -1000, 0, 1000, 2000, 3000], labelled_mw)
+        plane.set_title("Lines of equal cost, $1,000 apart")
 
         total_mw = np.linspace(0, CAPACITY_MW, 251)
-        cut_mw = np.outer(total_mw, [0.5, 0.5])
+        cut_mw = np.outer(total_mw, [0.25, 0.75])
         dollars = cost(cut_mw, deployment, MARGINS, CAPACITIES_MW, PRICES)
         shed_mw = cut_mw @ deployment
         plane.plot(*cut_mw.T, "k:")
-        for k, label in enumerate(("region 1: type 1 alone sheds", "region 2: both types shed")):
+        for k, label in enumerate(("only the older\nmachines stop", "both types stop")):
             inside = (shed_mw >= borders_mw[k] - 1) & (shed_mw <= borders_mw[k + 1])
-            line.plot(total_mw[inside], dollars[inside], color=colours[k], linewidth=3, label=label)
+            line.plot(total_mw[inside], dollars[inside], color=colours[k], linewidth=3)
+            plane.fill([], [], color=colours[k], alpha=0.35, label=label)
+        plane.legend(loc="upper right", borderaxespad=0, handlelength=1)
         line.set(title="Along the dotted line", xlabel="c₁ + c₂ (MW)", ylabel="cost ($)")
-        line.legend()
+        line.yaxis.set_major_formatter("{x:,.0f}")
 
 
 def draw_ssgd_path(folder: Path) -> None:
@@ -55,16 +60,17 @@ def draw_ssgd_path(folder: Path) -> None:
     problem = deployments, margins, CAPACITIES_MW, PRICES
     profiles_mw, mesh = _feasible_mesh(50)
     path_mw = solve_ssgd(*problem, iterations=500, return_path=True)
-    paths = [folder / f"ssgd_path.{kind}" for kind in ("png", "pdf")]
-    with figure(_ORIGIN, *paths, size=(5.6, 5.4)) as drawing:
+    with column_figure(_ORIGIN, folder, "ssgd_path", 4.6) as drawing:
         axes = drawing.subplots()
-        _contours(axes, mesh, cost(profiles_mw[:, None], *problem).mean(axis=1))
-        axes.plot(*path_mw.T, marker=".", ms=3, lw=0.6, label="iterates", **agent_line("ssgd"))
-        mean_mw = path_mw.mean(axis=0)
-        axes.plot(*mean_mw, "o", color=COLOURS[1], ms=8, label="their mean, the result")
-        axes.plot(*solve_exact(*problem), "*", color=COLOURS[5], ms=12, label="exact optimum")
+        dollars = cost(profiles_mw[:, None], *problem).mean(axis=1)
+        labelled_mw = np.array([[22, 52], [45, 110], [85, 90]])
+        _contours(axes, mesh, dollars, [-3000, -2000, -1000, 0], labelled_mw)
+        axes.plot(*path_mw.T, marker=".", ms=3, lw=0.6, color=COLOURS[0], label="SSGD's steps")
+        mean_mw, best_mw = path_mw.mean(axis=0), solve_exact(*problem)
+        axes.plot(*mean_mw, "o", color=COLOURS[1], ms=10, label="their mean: the result")
+        axes.plot(*best_mw, "k+", ms=10, mew=1.5, label="the exact optimum")
         axes.set_title("SSGD from zero, over the expected cost in $")
-        axes.legend()
+        axes.legend(loc="upper right")
 
 
 def _feasible_mesh(cells: int) -> tuple[Array, Triangulation]:
@@ -73,10 +79,21 @@ def _feasible_mesh(cells: int) -> tuple[Array, Triangulation]:
     return profiles_mw, Triangulation(profiles_mw[:, 0], profiles_mw[:, 1])
 
 
-def _contours(axes: Axes, mesh: Triangulation, dollars: Array) -> None:
-    lines = axes.tricontour(mesh, dollars, 10, colors="#777777", linewidths=0.7, linestyles="-")
-    axes.clabel(lines, fmt="%.0f", fontsize=7)
+def _contours(
+    axes: Axes, mesh: Triangulation, dollars: Array, levels: list[int], labelled_mw: Array
+) -> None:
+    """Label the lines nearest to `labelled_mw`: left to itself, Matplotlib labels at the edges."""
+    lines = axes.tricontour(mesh, dollars, levels, colors="#555555", linewidths=0.7, linestyles="-")
     axes.plot([0, CAPACITY_MW, 0, 0], [0, 0, CAPACITY_MW, 0], color="#333333", linewidth=1)
     span = -5, CAPACITY_MW + 5
-    axes.set(xlabel="c₁ (MW)", ylabel="c₂ (MW)", xlim=span, ylim=span, aspect="equal")
+    axes.set(
+        xlabel="program 1, c₁ (MW)",
+        ylabel="program 2, c₂ (MW)",
+        xlim=span,
+        ylim=span,
+        aspect="equal",
+    )
     axes.grid(False)
+    axes.clabel(
+        lines, fmt="{:,.0f}".format, fontsize=9, colors="black", manual=labelled_mw.tolist()
+    )

@@ -11,6 +11,7 @@ from baselines.agents.exact import best_fixed_profile
 from baselines.agents.ssgd import solve_ssgd
 from baselines.evaluation.rollout import profit
 from baselines.paper.claims import Claim, ratio
+from baselines.paper.column import column_figure
 from baselines.paper.illustrations import draw_regions, draw_ssgd_path
 from baselines.paper.report import Report, default_cases
 from baselines.paper.setting import (
@@ -25,7 +26,7 @@ from baselines.paper.setting import (
     windfall,
 )
 from baselines.paper.spread import draw_spread
-from cryptoas_gym.display.style import agent_line, figure
+from cryptoas_gym.display.style import COLOURS
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model import exposure
@@ -35,12 +36,17 @@ SEASON = Dates(date(2020, 4, 1), date(2020, 4, 29))  # the four whole weeks of A
 NEEDS = SEASON.with_week_before()
 ITERATIONS = 1000  # the paper gives no J. The exact optimum, beside it, shows what more would add
 LEAST_GAIN = 0.15  # our reading of "almost 20%"
-# Each policy's label, and the agent whose line it borrows.
 POLICIES = {
-    "ssgd": ("SSGD by hour", "ssgd"),
-    "exact": ("exact optimum by hour", "ogd_adaptive"),
-    "fixed": ("best fixed profile", "fixed"),
-    "even": ("50–50", "even"),
+    "ssgd": "SSGD by hour",
+    "exact": "exact optimum by hour",
+    "fixed": "best fixed profile",
+    "even": "50–50",
+}
+LINES: dict[str, dict[str, Any]] = {
+    "ssgd": {"color": COLOURS[0]},
+    "exact": {"color": "black", "linestyle": "none", "marker": "."},  # a line would hide SSGD's
+    "fixed": {"color": COLOURS[5], "linestyle": ":"},
+    "even": {"color": "#777777", "linestyle": "--"},
 }
 
 CLAIMS = [
@@ -128,7 +134,7 @@ def score(
 def _note(cases: pd.DataFrame, sample: str) -> str:
     means = [
         f"{label} {cases[f'{name}_profit_per_hour'].mean():,.0f}"
-        for name, (label, _) in POLICIES.items()
+        for name, label in POLICIES.items()
     ]
     return (
         f"Profit {sample}, as means of the cases in $/h: {'; '.join(means)}. Of SSGD's, "
@@ -138,23 +144,21 @@ def _note(cases: pd.DataFrame, sample: str) -> str:
 
 def draw(report: Report, folder: Path) -> None:
     curves = report.series["by_hour"]
-    with figure(report.runs[0].origin, *report.paths(folder), size=(9, 4.5)) as drawing:
-        drawing.suptitle(f"Mean profit from {SEASON.weeks()[0].in_words()}", x=0.01, ha="left")
-        for axes, sample in zip(drawing.subplots(1, 2, sharey=True), SAMPLES, strict=True):
+    with column_figure(report.runs[0].origin, folder, report.name, 5.2) as drawing:
+        panels = drawing.subplots(2, sharex=True, sharey=True)
+        for axes, sample in zip(panels, SAMPLES, strict=True):
             by_hour = curves[curves["sample"] == sample]
-            for name, (label, agent) in POLICIES.items():
-                label += f": {by_hour[name].mean():,.0f} $/h"
-                # The optimum lies on SSGD's line, and would hide it.
-                dots = {"linestyle": "none", "marker": "."} if name == "exact" else {}
-                axes.plot(by_hour[name], label=label, **agent_line(agent) | dots)
-            axes.set(title=sample, xlabel="hour of the day (local)", ylabel="profit ($/h)")
-            axes.set_xticks(range(0, 24, 3))
-            axes.label_outer()
-            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=7.5)
-    panels = {
-        "ssgd_gain": ("SSGD's gain over 50–50\n(dashed: the paper's)", 0.2),
+            for name, label in POLICIES.items():
+                axes.plot(by_hour[name], label=label, **LINES[name])
+            axes.set_title(f"{SEASON.weeks()[0].in_words()}, {sample}")
+            axes.set(ylabel="mean profit ($/h)", xticks=range(0, 24, 3))
+            axes.yaxis.set_major_formatter("{x:,.0f}")
+        panels[-1].set_xlabel("hour of the day (local)")
+        drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    spreads = {
+        "ssgd_gain": ("SSGD's gain\nover 50–50", 0.2),
         "even_wins_share": ("hours in which 50–50\nbeats the fixed profile", 0.5),
     }
-    draw_spread(report, folder, "week_from", panels, title="A dot for each zone")
+    draw_spread(report, folder, "week_from", spreads, dashed="the claim")
     draw_regions(folder)
     draw_ssgd_path(folder)

@@ -1,5 +1,6 @@
 """The `online` experiment (Section 8.3, Figure 7): OGD's regret over a winter."""
 
+import textwrap
 from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
@@ -7,12 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import PercentFormatter
 
 from baselines.agents.exact import best_fixed_profile
 from baselines.agents.ogd import OGD, gradient_bound
 from baselines.agents.ogd_adaptive import AdaptiveOGD
 from baselines.evaluation.rollout import evaluate, profit
 from baselines.paper.claims import Claim, ratio
+from baselines.paper.column import column_figure
 from baselines.paper.report import Report, default_cases
 from baselines.paper.setting import (
     IN_SAMPLE,
@@ -26,7 +29,7 @@ from baselines.paper.setting import (
     counted,
 )
 from baselines.paper.spread import draw_spread
-from cryptoas_gym.display.style import agent_line, figure
+from cryptoas_gym.display.style import COLOURS
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.feasible import diameter_mw
 
@@ -38,10 +41,10 @@ CLAIMED_DAY = 70
 NEAR_ZERO = 0.1
 # Theorem 5's G needs the whole winter's prices, so its learner counts as in-sample.
 LEARNERS = {IN_SAMPLE: "theorem", OUT_OF_SAMPLE: "ogd"}
-LABELS = {
-    "theorem": "OGD, Theorem 5's G (in-sample)",
-    "ogd": "ogd, G from the last 60 days",
-    "ogd_adaptive": "ogd_adaptive (ours)",
+LINES: dict[str, dict[str, Any]] = {
+    "theorem": {"label": "OGD, in-sample", "color": COLOURS[0]},
+    "ogd": {"label": "OGD, out-of-sample", "color": COLOURS[1], "linestyle": "--"},
+    "ogd_adaptive": {"label": "ogd_adaptive (ours)", "color": COLOURS[2], "linestyle": "-."},
 }
 # Equation 32 compares with one profile. With 24 learners, each has its own best profile too.
 COMPARATORS = {"fixed": "the best fixed profile", "by_hour": "the best profile for each hour"}
@@ -193,35 +196,39 @@ def _notes(cases: pd.DataFrame) -> list[str]:
 
 def draw(report: Report, folder: Path) -> None:
     daily = report.series["daily"]
-    with figure(report.runs[0].origin, *report.paths(folder), size=(9, 8)) as drawing:
+    with column_figure(report.runs[0].origin, folder, report.name, 6.4) as drawing:
         grid = drawing.subplots(3, 2, sharex=True, sharey="row")
-        for (static, average, bounded), (comparator, title) in zip(
+        for (total, average, bounded), (comparator, title) in zip(
             grid.T, COMPARATORS.items(), strict=True
         ):
-            for name, label in LABELS.items():
-                style = agent_line("ssgd" if name == "theorem" else name) | {"label": label}
+            for name, style in LINES.items():
                 regret = daily[f"{name}_{comparator}_regret"]
-                static.plot(regret / 1e6, **style)
+                total.plot(regret / 1e6, **style)
                 average.plot(regret / daily["hours"], **style)
-                bounded.plot(regret.where(regret > 0), **style)
-            bounded.plot(daily["bound"], label="Theorem 5's bound", **agent_line("oracle"))
-            static.set(title=f"Against {title}", ylabel="static regret (millions of $)")
+                bounded.plot(regret / daily["bound"], **style)
+            total.set(
+                title=textwrap.fill(f"Against {title}", 21), ylabel="total regret ($ million)"
+            )
             average.set(ylabel="average regret ($/h)")
-            average.axhline(0, color="#555555", linewidth=1)
+            average.yaxis.set_major_formatter("{x:,.0f}")
             bounded.set(
                 xlabel=f"days from {SEASON.start}",
-                ylabel="static regret, if positive ($)",
-                yscale="log",
+                ylabel="regret, as a share of\nTheorem 5's bound",
             )
-            bounded.yaxis.set_major_formatter("{x:,.0f}")
+            bounded.yaxis.set_major_formatter(PercentFormatter(1))
+        claimed = f"day {CLAIMED_DAY}, of the claim"
         for axes in grid.flat:
-            axes.axvline(CLAIMED_DAY, color="#999999", linewidth=1, linestyle=":")
+            axes.axvline(CLAIMED_DAY, color="#555555", linewidth=1, linestyle=":", label=claimed)
             axes.label_outer()
-        drawing.legend(*grid[2, 0].get_legend_handles_labels(), loc="outside upper left", ncols=4)
+        drawing.align_ylabels()
+        drawing.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     panels = {
-        "fixed_regret_share": (f"against the best fixed\nprofile, day {CLAIMED_DAY}", NEAR_ZERO),
-        "last_fixed_regret_share": (f"against the best fixed\nprofile, day {DAYS}", NEAR_ZERO),
+        "fixed_regret_share": (
+            f"regret against the best\nfixed profile, day {CLAIMED_DAY}",
+            NEAR_ZERO,
+        ),
+        "last_fixed_regret_share": (f"the same, day {DAYS}", NEAR_ZERO),
         "by_hour_regret_share": (f"against the best for\neach hour, day {CLAIMED_DAY}", NEAR_ZERO),
     }
-    title = "Regret, as a share of what the best profile for each hour earned"
-    draw_spread(report, folder, "zone", panels, title=title)
+    title = "As shares of what the best profile for each hour earned"
+    draw_spread(report, folder, "zone", panels, dashed="near zero", title=title)

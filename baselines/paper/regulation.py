@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.patches import Patch
 
 from baselines.agents.regulation import PROGRAMS, expected_regulation_cost, solve_regulation
 from baselines.paper.claims import Claim
+from baselines.paper.column import column_figure
 from baselines.paper.report import Report
 from baselines.paper.setting import (
     IN_SAMPLE,
@@ -20,7 +22,7 @@ from baselines.paper.setting import (
     Run,
     counted,
 )
-from cryptoas_gym.display.style import COLOURS, figure
+from cryptoas_gym.display.style import program_colour
 from cryptoas_gym.model.regulation import RegulationLaw
 
 DAYS = Dates(date(2020, 5, 5), date(2020, 5, 8))
@@ -126,44 +128,42 @@ def _case(hourly: pd.DataFrame) -> dict[str, Any]:
 def draw(report: Report, folder: Path) -> None:
     every = report.series["hourly"]
     hourly = every[(every["zone"] == report.runs[0].zone) & (every["sample"] == IN_SAMPLE)]
-    with figure(report.runs[0].origin, *report.paths(folder), size=(9, 5.5)) as drawing:
+    with column_figure(report.runs[0].origin, folder, report.name, 4.8) as drawing:
         top, bottom = drawing.subplots(2, sharex=True)
         below_mw = np.zeros(len(hourly))
-        for name, colour in zip(PROGRAMS, COLOURS, strict=False):
-            top.bar(hourly.index, hourly[f"{name}_mw"], bottom=below_mw, color=colour, label=name)
+        for name, hatch, dashes in zip(PROGRAMS, ("", "////"), ("-", "--"), strict=True):
+            style: dict[str, Any] = {"color": program_colour(name), "label": name}
+            top.bar(hourly.index, hourly[f"{name}_mw"], 1, below_mw, hatch=hatch, **style)
             below_mw = below_mw + hourly[f"{name}_mw"].to_numpy()
-            bottom.plot(hourly[f"{name}_marginal_profit"], ".-", color=colour, label=name)
-        for named, marker, label in (
-            (MIXTURE_HOURS, "v", "mixture"),
-            (NEITHER_HOURS, "x", "neither"),
-        ):
-            top.plot(named, [265] * len(named), f"k{marker}", label=f"the paper: {label}")
-        top.set(
-            title=f"The best profile from {DAYS.in_words()}, in-sample",
-            ylabel="commitment (MW)",
-            ylim=(0, 330),
-        )
-        top.legend(ncols=4, loc="upper left")
+            bottom.plot(hourly[f"{name}_marginal_profit"], dashes, **style)
+        for named, marker, label in ((MIXTURE_HOURS, "v", "both"), (NEITHER_HOURS, "x", "neither")):
+            top.plot(
+                named, [268] * len(named), f"k{marker}", ms=4, label=f"the paper takes {label}"
+            )
+        top.set(title="The best profile, in-sample", ylabel="commitment (MW)", ylim=(0, 290))
+        drawing.legend(*top.get_legend_handles_labels(), loc="outside upper center", ncols=2)
         bottom.axhline(0, color="#555555", linewidth=1)
-        bottom.set(title="Expected profit of the first MW", xlabel="hour", ylabel="profit ($/MW)")
-        bottom.set_xticks([1, *range(12, len(hourly) + 1, 12)])
-        bottom.legend()
+        bottom.set(title="Expected profit of the first MW", ylabel="profit ($/MW)")
+        bottom.set(xlabel=f"hour, from {DAYS.start}", xticks=[1, *range(12, len(hourly) + 1, 12)])
+        bottom.margins(y=0.25)
+        bottom.legend(loc="lower center", ncols=2, borderaxespad=0)
     _draw_zones(report, folder)
 
 
 def _draw_zones(report: Report, folder: Path) -> None:
     every, zones = report.series["hourly"], [run.zone for run in report.runs]
-    colours = ["#DDDDDD", *COLOURS]
-    with figure(report.origin, *report.paths(folder, "_spread"), size=(9, 5.5)) as drawing:
+    colours = ["#EEEEEE", *map(program_colour, PROGRAMS), "black"]
+    with column_figure(report.origin, folder, f"{report.name}_spread", 4.6) as drawing:
         panels = drawing.subplots(2, sharex=True)
         for axes, sample in zip(panels, SAMPLES, strict=True):
-            for choice, colour in zip(CHOICES, colours, strict=False):
+            for choice, colour, height in zip(CHOICES, colours, (0.8, 0.8, 0.4, 0.8), strict=True):
                 chosen = every[(every["sample"] == sample) & (every["choice"] == choice)]
                 rows = [zones.index(zone) for zone in chosen["zone"]]
-                axes.scatter(chosen.index, rows, 40, colour, marker="s", label=choice)
+                axes.barh(rows, 1, height, chosen.index - 0.5, color=colour)
             axes.set_yticks(range(len(zones)), zones)
             axes.set(title=f"Each hour's choice, {sample}", ylim=(len(zones) - 0.5, -0.5))
             axes.grid(False)
         panels[-1].set(xlabel=f"hour, from {DAYS.start}")
         panels[-1].set_xticks([1, *range(12, every.index.max() + 1, 12)])
-        drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
+        keys = [Patch(color=colour) for colour in colours]
+        drawing.legend(keys, CHOICES, loc="outside upper center", ncols=4, handlelength=1)

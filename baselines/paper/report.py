@@ -58,10 +58,6 @@ class Report:
         write_json(folder / f"{self.name}.json", self._as_json())
         self.draw(self, folder)
 
-    def paths(self, folder: Path, suffix: str = "") -> list[Path]:
-        """Where one figure goes."""
-        return [folder / f"{self.name}{suffix}.{kind}" for kind in ("png", "pdf")]
-
     def _as_json(self) -> Any:
         tables = {run.zone: run.table for run in self.runs}
         content = {

@@ -11,6 +11,7 @@ import pandas as pd
 from baselines.agents.risk_aware import RiskAware, profit_moments, solve_risk_aware
 from baselines.evaluation.rollout import profit
 from baselines.paper.claims import Claim, ratio
+from baselines.paper.column import column_figure
 from baselines.paper.report import Report, default_cases
 from baselines.paper.setting import (
     IN_SAMPLE,
@@ -23,7 +24,7 @@ from baselines.paper.setting import (
     windfall,
 )
 from baselines.paper.spread import draw_spread
-from cryptoas_gym.display.style import COLOURS, figure
+from cryptoas_gym.display.style import COLOURS
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.facility import Facility, Machine
 
@@ -34,6 +35,10 @@ FACILITY = Facility([Machine(250, mwh_per_btc=250 / (150 / 130 + 100 / 110))])
 RISK_AVERSION = 0.0004
 FRONTIER = [0.0, *(RISK_AVERSION * 10 ** (np.arange(-9, 10) / 3)).tolist()]
 FORMS = {"paper": False, "full": True}  # `full_covariance`, by the prefix of its columns
+LINES: dict[str, dict[str, Any]] = {
+    "paper": {"label": "the paper's form", "color": COLOURS[0]},
+    "full": {"label": "full covariance", "color": COLOURS[5], "linestyle": "--"},
+}
 
 CLAIMS = [
     Claim(
@@ -152,41 +157,32 @@ def _covariance_note(cases: pd.DataFrame, sample: str) -> str:
 
 def draw(report: Report, folder: Path) -> None:
     hourly, frontier = report.series["hourly"], report.series["frontier"]
-    with figure(report.runs[0].origin, *report.paths(folder), size=(9, 7)) as drawing:
-        axes = drawing.subplot_mosaic([["week", "week"], list(SAMPLES)])
-        lines = {
-            "paper_profit_at_0": ("λ = 0", COLOURS[0]),
-            f"paper_profit_at_{RISK_AVERSION}": (f"λ = {RISK_AVERSION}", COLOURS[1]),
-        }
-        for column, (label, colour) in lines.items():
-            label += f": {hourly[column].mean():,.0f} $/h"
-            axes["week"].plot(hourly[column].tz_localize(None), label=label, color=colour)
-        axes["week"].set(
-            title=f"Profit from {SEASON.weeks()[0].in_words()}, in-sample",
-            xlabel="local time",
-            ylabel="profit ($/h)",
-        )
-        axes["week"].legend()
-        for sample in SAMPLES:
-            for form, label, colour in zip(
-                FORMS, ("the paper's form", "full covariance"), COLOURS[2:], strict=False
-            ):
+    with column_figure(report.runs[0].origin, folder, report.name, 5.8) as drawing:
+        upper, lower = drawing.subfigures(2, height_ratios=[1, 1.15])
+        week = upper.subplots()
+        for aversion, colour, width in ((0, COLOURS[1], 2.0), (RISK_AVERSION, "black", 0.9)):
+            dollars = hourly[f"paper_profit_at_{aversion:g}"]
+            label = f"λ = {aversion}: mean {dollars.mean():,.0f} $/h"
+            week.plot(np.arange(len(dollars)) / 24, dollars, label=label, color=colour, lw=width)
+        week.set(xlabel=f"days from {SEASON.start}", ylabel="profit ($/h), in-sample")
+        week.yaxis.set_major_formatter("{x:,.0f}")
+        upper.legend(loc="outside upper center", ncols=2, columnspacing=1, handlelength=1.2)
+
+        frontiers = lower.subplots(1, 2)
+        for axes, sample in zip(frontiers, SAMPLES, strict=True):
+            for form, style in LINES.items():
                 curve = frontier[(frontier["sample"] == sample) & (frontier["form"] == form)]
                 x, y = curve["variance"] / 1e6, curve["profit_per_hour"]
-                axes[sample].plot(x, y, ".-", color=colour, label=label)
+                axes.plot(x, y, **style)
                 for aversion, marker in ((0, "s"), (RISK_AVERSION, "o")):
                     key = f"λ = {aversion}" if form == "full" else None
-                    point = x[aversion], y[aversion]
-                    axes[sample].plot(*point, f"k{marker}", fillstyle="none", ms=9, label=key)
-            axes[sample].set(
-                title=f"The frontier, {sample}",
-                xlabel="variance of hourly profit (millions of $²)",
-                ylabel="mean profit ($/h)",
-            )
-        axes[IN_SAMPLE].legend()
+                    axes.plot(x[aversion], y[aversion], f"k{marker}", fillstyle="none", label=key)
+            axes.set(title=f"As λ varies,\n{sample}", xlabel="variance (million $²)")
+            axes.yaxis.set_major_formatter("{x:,.0f}")
+        frontiers[0].set_ylabel("mean profit ($/h)")
+        lower.legend(*frontiers[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     panels = {
-        "variance_change": ("change in variance", 0.0),
-        "profit_change_per_hour": ("change in mean profit ($/h)", 0.0),
+        "variance_change": (f"change in variance,\nλ = 0 to {RISK_AVERSION}", 0.0),
+        "profit_change_per_hour": ("change in mean\nprofit ($/h)", 0.0),
     }
-    title = f"From λ = 0 to {RISK_AVERSION}: a dot for each zone"
-    draw_spread(report, folder, "week_from", panels, title=title)
+    draw_spread(report, folder, "week_from", panels, dashed="no change")

@@ -5,39 +5,47 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
+from baselines.paper.column import column_figure
 from baselines.paper.report import Report
 from baselines.paper.setting import SAMPLES
-from cryptoas_gym.display.style import COLOURS, figure
+from cryptoas_gym.display.style import COLOURS
 
 
 def draw_spread(
-    report: Report, folder: Path, by: str, panels: dict[str, tuple[str, float]], *, title: str
+    report: Report,
+    folder: Path,
+    by: str,
+    panels: dict[str, tuple[str, float]],
+    *,
+    dashed: str,
+    title: str = "A dot for each zone",
 ) -> None:
-    """`by` is the column along the x axis. `panels` gives a column's label and reference line."""
+    """`by` is the column along the x axis. `panels` gives a column's label and dashed line."""
     cases = report.cases
     groups = list(dict.fromkeys(cases[by]))
     stand_ins = list(dict.fromkeys(cases["stand_in"]))
-    paths = report.paths(folder, "_spread")
-    with figure(report.origin, *paths, size=(9, 1.5 + 2.4 * len(panels))) as drawing:
-        drawing.suptitle(title, x=0.01, ha="left")
+    height = 1.9 + 1.6 * len(panels)
+    with column_figure(report.origin, folder, f"{report.name}_spread", height) as drawing:
         grid = drawing.subplots(
             len(panels), len(stand_ins), sharex=True, sharey="row", squeeze=False
         )
         for row, (column, (label, reference)) in zip(grid, panels.items(), strict=True):
             for axes, stand_in in zip(row, stand_ins, strict=True):
-                axes.axhline(reference, color="#555555", linewidth=1, linestyle="--")
                 for i, sample in enumerate(SAMPLES):
                     dots = cases[(cases["stand_in"] == stand_in) & (cases["sample"] == sample)]
                     x = np.array([groups.index(group) for group in dots[by]]) + 0.3 * i - 0.15
                     axes.scatter(
-                        x, dots[column], 18, COLOURS[i], marker="o^"[i], alpha=0.7, label=sample
+                        x, dots[column], 14, COLOURS[i], marker="o^"[i], alpha=0.7, label=sample
                     )
+                axes.axhline(reference, color="#555555", linewidth=1, linestyle="--", label=dashed)
             row[0].set_ylabel(label)
-            if not column.endswith("_per_hour"):
-                row[0].yaxis.set_major_formatter(PercentFormatter(1))
+            in_dollars = column.endswith("_per_hour")
+            row[0].yaxis.set_major_formatter("{x:,.0f}" if in_dollars else PercentFormatter(1))
+        every = 1 + len(groups) // 9  # more labels than eight would touch
         for top, bottom, stand_in in zip(grid[0], grid[-1], stand_ins, strict=True):
-            top.set_title(f"price_responsive at the {stand_in} price")
-            bottom.set_xticks(range(len(groups)), groups, rotation=45, ha="right", fontsize=8)
+            top.set_title(f"At the {stand_in} price")
+            bottom.set_xticks(range(0, len(groups), every), groups[::every], rotation=90)
             bottom.set_xlabel(by.replace("_", " "))
         handles, labels = grid[0, 0].get_legend_handles_labels()
-        drawing.legend(handles, labels, loc="outside upper right", ncols=2)
+        layout = {"columnspacing": 1, "handletextpad": 0.3, "title": title}
+        drawing.legend(handles, labels, loc="outside upper center", ncols=3, **layout)
