@@ -58,7 +58,11 @@ class Agent:
         raise NotImplementedError(f"{type(self).__name__} must define choose(self, hour).")
 
     def act(self, observation: ArrayLike) -> Array32:
-        profile_mw = self.choose(self._layout.decode(observation))
+        return self.action_for(self._layout.decode(observation))
+
+    def action_for(self, hour: Hour) -> Array32:
+        """`act`, for an observation that is already decoded."""
+        profile_mw = self.choose(hour)
         if np.shape(profile_mw) != (len(self.task.programs),):
             raise InputError(
                 f"{type(self).__name__}.choose must return the MW for each of "
