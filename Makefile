@@ -2,7 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install benchmark test lint labs
+# The tests that matter most: the model, the environments, the agents, scoring and stored files.
+QUICK := tests/cryptoas_gym/model tests/cryptoas_gym/envs tests/baselines/agents \
+	tests/baselines/evaluation/test_rollout.py tests/test_stored.py
+# `make lowest` keeps its old packages here, and runs these tests.
+LOWEST ?= .venv-lowest
+LOWEST_TESTS ?= tests/cryptoas_gym tests/baselines tests/test_stored.py
+
+.PHONY: install benchmark quick lowest test lint labs
 
 install: .venv/installed
 
@@ -11,6 +18,18 @@ benchmark: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+quick: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --exitfirst $(QUICK)
+
+# Each "name>=version" in pyproject.toml is installed at exactly that version.
+lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(LOWEST)/pins.txt
+	grep -E '^(torch|pytest|hypothesis)==' constraints.txt >> $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt \
+		".[train,cluster]" hypothesis moviepy openpyxl pytest
+	$(LOWEST)/bin/python -m pytest $(LOWEST_TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
