@@ -41,13 +41,18 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def legible(text: str) -> str:
+    """Decode what the locale could not, such as a file's name under ASCII, to draw or write it."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
 def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
     with atomic_path(path) as scratch:
         scratch.write_bytes(content)
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
-    write_bytes(path, text.encode())
+    write_bytes(path, legible(text).encode("utf-8"))
 
 
 def write_json(path: str | os.PathLike[str], content: object) -> None:

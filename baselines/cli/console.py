@@ -1,5 +1,10 @@
 """What all commands print with. Markup is off, so that users' names stay text."""
 
+import codecs
+import io
+import sys
+import unicodedata
+
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -11,6 +16,33 @@ from rich.progress import (
 
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+# Signs that neither lose an accent nor have a short name.
+_SPELLINGS = {"−": "-", "–": "-", "—": "-", "’": "'", "×": "x", "·": "*", "±": "+/-"}
+_SPELLINGS |= {"≤": "<=", "≥": ">=", "√": "sqrt", "λ": "lambda", "²": "^2"}
+
+
+def allow_any_encoding() -> None:
+    """From now on, spell out whatever the console cannot show, as "lambda" for λ.
+
+    Output that is sent to a file on Windows is in Windows-1252, and some servers have only ASCII.
+    """
+    codecs.register_error("spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str | bytes, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    sign = error.object[error.start]
+    if "\udc80" <= sign <= "\udcff":  # a byte of a file's name that Python could not decode
+        return sign.encode("ascii", "surrogateescape"), error.start + 1
+    unaccented = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode("ascii")
+    greek = unicodedata.name(sign, "").partition("GREEK SMALL LETTER ")[2].lower()
+    escaped = sign.encode("ascii", "backslashreplace").decode("ascii")
+    return _SPELLINGS.get(sign) or unaccented or greek or escaped, error.start + 1
 
 
 def progress_bar() -> Progress:

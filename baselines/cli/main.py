@@ -8,7 +8,7 @@ from functools import cache
 import typer
 
 from baselines.cli import benchmark, data, paper, train
-from baselines.cli.console import err
+from baselines.cli.console import allow_any_encoding, err
 
 app = typer.Typer(
     help="Benchmark and train agents that sell a Bitcoin mine's flexibility to the Texas grid.",
@@ -30,6 +30,7 @@ def main() -> None:
 
 def run(command: Callable[[], object]) -> None:
     """Run a command. Bad input prints its message alone, and exits non-zero."""
+    allow_any_encoding()
     try:
         with warnings.catch_warnings():
             say_once = cache(err.print)
