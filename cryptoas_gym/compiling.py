@@ -18,47 +18,52 @@ from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_njit: Any = numba.njit
+_numba: Any = numba  # its decorators have no type annotations
 _is_jitted: Any = is_jitted
 _FunctionCache: Any = FunctionCache
+_OPTIONS = {"error_model": "numpy"}
+_NO_NAN = {"nnan", "nsz"}  # so that a minimum is one instruction
 
 
 def inlined(function: Function) -> Function:
-    """For a function that compiled code calls. Its body becomes part of each caller."""
-    return cast(Function, _njit(error_model="numpy", forceinline=True)(function))
+    """For a function that compiled code calls. Its body joins the caller's. Give it no NaN."""
+    return cast(Function, _numba.njit(**_OPTIONS, forceinline=True, fastmath=_NO_NAN)(function))
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """For a function that Python calls. It is compiled on first use, for those types."""
-    dispatcher = _njit(error_model="numpy")(function)
+    dispatcher = _numba.njit(**_OPTIONS, **options)(function)
     if _is_jitted(dispatcher):
         with suppress(RuntimeError, OSError):  # no folder can be written: compile in each process
             dispatcher._cache = _ForgivingCache(function)
     return cast(Function, dispatcher)
 
 
-def compiled_for(function: Function, *examples: Any) -> Function:
-    """`function`, for arguments of exactly these types, which it will not check again.
+class Specialised:
+    """A function, compiled at its first `call` for exactly those types, and not checked again.
 
-    Use this for arrays of records. Numba's names for two layouts of a record can be the same, and
-    it would then run one's cached code on the other.
+    It may not allocate, which spares it counting references. Use this for arrays of records:
+    Numba's names for two layouts can be the same, and it would run one's cached code on the other.
     """
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
-    typeof: Any = numba.typeof
-    return cast(Function, _compiled_for(function, tuple(map(typeof, examples))))
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self.call: Callable[..., Any] = function if _numba.config.DISABLE_JIT else self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        types = tuple(map(_numba.typeof, arguments))
+        self.call = _dispatcher_for(self._function, types).compile(types)
+        return self.call(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Specialised, (self._function,)
 
 
 @cache
-def _compiled_for(function: FunctionType, types: tuple[Any, ...]) -> Any:
+def _dispatcher_for(function: FunctionType, types: tuple[Any, ...]) -> Any:
     copy = FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ += "_" + hashlib.sha256(repr(types).encode()).hexdigest()[:16]
-    dispatcher: Any = compiled(copy)
-    _ALIVE.append(dispatcher)
-    return dispatcher.compile(types)
-
-
-_ALIVE: list[Any] = []  # a dispatcher owns its machine code
+    return compiled(copy, _nrt=False)
 
 
 class _ForgivingCache(_FunctionCache):  # type: ignore[misc]

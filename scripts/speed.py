@@ -12,24 +12,26 @@ from typing import Any
 
 import gymnasium
 
-IDS = ["CartPole-v1", "cryptoas_gym:CryptoAS-v0", "cryptoas_gym:CryptoASMarket-v0"]
+from cryptoas_gym.envs.task import ENV_IDS
+
+IDS = ["CartPole-v1", *ENV_IDS.values()]
 ROUNDS = 15
 
 
 def single_rate(env: Any, actions: list[Any]) -> float:
-    started = time.perf_counter()
+    started = time.process_time()
     for action in actions:
         _, _, terminated, truncated, _ = env.step(action)
         if terminated or truncated:
             env.reset()
-    return len(actions) / (time.perf_counter() - started)
+    return len(actions) / (time.process_time() - started)
 
 
 def vector_rate(env: Any, actions: list[Any]) -> float:
-    started = time.perf_counter()
+    started = time.process_time()
     for action in actions:
         env.step(action)
-    return float(len(actions) * env.num_envs / (time.perf_counter() - started))
+    return float(len(actions) * env.num_envs / (time.process_time() - started))
 
 
 def compare(title: str, envs: list[Any], rate: Any, steps: int) -> None:
@@ -44,8 +46,6 @@ def compare(title: str, envs: list[Any], rate: Any, steps: int) -> None:
         speed = statistics.median(rates[i] for rates in rounds)
         ratio = statistics.median(rates[i] / rates[0] for rates in rounds)
         print(f"  {name:32} {speed:12,.0f} steps/s  {ratio:5.2f} x CartPole")
-    ratio = statistics.median(rates[2] / rates[1] for rates in rounds)
-    print(f"  CryptoASMarket-v0 runs at {ratio:.2f} x CryptoAS-v0")
 
 
 def peak_memory() -> None:

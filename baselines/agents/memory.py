@@ -19,13 +19,10 @@ class Memory:
     def append(self, outcome: Outcome) -> None:
         if self._count == len(self._hours):  # doubling keeps the time linear in the hours
             spare = max(self._count, 24)
-            grown = {
-                name: np.concatenate([field, np.zeros((spare, *field.shape[1:]), field.dtype)])
-                for name, field in vars(self._hours).items()
-            }
-            self._hours = Outcome(**grown)
-        for name, value in vars(outcome).items():
-            getattr(self._hours, name)[self._count] = value
+            self._hours = self._hours.map(
+                lambda rows: np.concatenate([rows, np.zeros((spare, *rows.shape[1:]), rows.dtype)])
+            )
+        self._hours.map(lambda rows, value: rows.__setitem__(self._count, value), outcome)
         self._count += 1
 
     def recent(self, days: int | None = None) -> Outcome:

@@ -1,6 +1,6 @@
 """What the single and the vector environment share: arguments, spaces and the check of actions."""
 
-import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from cryptoas_gym.data.load import Source, load_data
 from cryptoas_gym.data.table import DEFAULT_ZONE, TIMEZONE
+from cryptoas_gym.envs.episodes import MONTH, Length
+from cryptoas_gym.envs.features import FeaturesArgument
+from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.envs.market import Market
-from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.envs.task import FacilityArgument, ProgramsArgument, make_task
 from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.model.arrays import Array
 
-# An unclipped Gaussian policy strays outside [-1, 1], but seldom this far.
-LARGEST_USUAL_ACTION = 4.0
+Info = dict[str, Any]
 
 
 class MarketEnvBase:
@@ -30,11 +30,15 @@ class MarketEnvBase:
         zone: str = DEFAULT_ZONE,
         timezone: str = TIMEZONE,
         period: str = "train",
-        episode_hours: int | None = 168,
+        episode_hours: Length = "default",
         programs: ProgramsArgument | None = None,
         settlement: str | None = None,
         lag_hours: int | None = None,
         facility: FacilityArgument | None = None,
+        features: FeaturesArgument | None = None,
+        uptime: float | None = None,
+        restart_cost: float | None = None,
+        peak_charge: float | None = None,
         render_mode: str | None = None,
     ) -> None:
         modes = self.metadata["render_modes"]
@@ -43,40 +47,28 @@ class MarketEnvBase:
                 raise InputError("The vector environment does not render. Use gymnasium.make.")
             raise unknown("render_mode", render_mode, modes)
         self.render_mode = render_mode
-        self.task = make_task(task, programs, facility, settlement, lag_hours)
-        self.market = Market(self.task, load_data(data, zone), timezone, period, episode_hours)
-        self.observation_names = list(self.market.layout.names)
-        self._capacity_mw = self.task.facility.capacity_mw
-        self._must_run = self.task.settlement == "must_run"
-        self._warned_of_mw = False
+        rules = {"uptime": uptime, "restart_cost": restart_cost, "peak_charge": peak_charge}
+        self.task = make_task(task, programs, facility, settlement, lag_hours, **rules)
+        self._is_site = self.task.site is not None
+        if episode_hours == "default":
+            episode_hours = MONTH if self._is_site else 168
+        table = load_data(data, zone)
+        self.market = Market(self.task, table, timezone, period, episode_hours, features)
+        self.features, self.layout = self.market.features, self.market.layout
+        self.observation_names = list(self.layout.names)
 
     def decode(self, observation: ArrayLike) -> Hour:
         """An observation, or a batch of them, back in dollars."""
-        return self.market.layout.decode(observation)
+        return self.layout.decode(observation)
 
     def _single_spaces(self) -> tuple[Any, Any]:
-        return self.market.layout.space(), Box(-1, 1, (len(self.task.programs),), np.float32)
+        return self.layout.space(), Box(-1, 1, (len(self.task.programs),), np.float32)
 
-    def _checked(self, action: Any, shape: tuple[int, ...]) -> Array:
-        """The slow path, for any action that is not plainly fine."""
-        wanted = f"shape {shape}: a share of the facility for each of {self.task.program_names}"
-        try:
-            shares: Array = np.asarray(action, dtype=float)
-        except (TypeError, ValueError):
-            raise InputError(f"An action must be numbers of {wanted}. Got {action!r}.") from None
-        if shares.shape != shape:
-            raise InputError(f"An action must have {wanted}. Got shape {shares.shape}.")
-        if not np.isfinite(shares).all():
-            raise InputError("The action holds NaN or infinity. Has the policy diverged?")
-        largest = np.abs(shares).max()
-        if largest > LARGEST_USUAL_ACTION and not self._warned_of_mw:
-            self._warned_of_mw = True
-            warnings.warn(
-                f"An action of {largest:g} looks like MW. Actions are shares of the facility, "
-                f"from -1 to 1: divide MW by {self._capacity_mw:g}.",
-                stacklevel=3,
-            )
-        return shares.clip(-1e6, 1e6)  # further out, rounding would swamp the projection
+
+def profit_of(info: Mapping[str, Any]) -> Any:
+    """The reward in dollars, whatever a wrapper has made of it."""
+    earned = info["capacity_payment"] - info["lost_mining"]
+    return earned - info.get("restart_cost", 0) + info.get("peak_credit", 0)
 
 
 def unwrap(env: Any) -> MarketEnvBase:

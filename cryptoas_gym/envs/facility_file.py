@@ -12,8 +12,10 @@ from cryptoas_gym.model.arrays import check_number
 from cryptoas_gym.model.costs import check_settlement
 from cryptoas_gym.model.facility import Facility, Machine
 from cryptoas_gym.model.programs import PriceAbove, Program
+from cryptoas_gym.model.site import SiteRules
 
-_FILE_KEYS = ("machines", "programs", "limits_mw", "settlement")
+_SITE_KEYS = tuple(rule.name for rule in fields(SiteRules))
+_FILE_KEYS = ("machines", "programs", "limits_mw", "settlement", *_SITE_KEYS)
 _PROGRAM_KEYS = ("name", "direction", "price_column", "deploy_above_price", "limit_mw")
 
 
@@ -21,8 +23,8 @@ def read_facility(
     source: str | os.PathLike[str] | Mapping[str, Any],
     known: Mapping[str, Program],
     default_programs: Sequence[Program],
-) -> dict[str, Any]:
-    """The fields of a `Task` that the file sets."""
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """The fields of a `Task` that the file sets, and those of its `SiteRules`."""
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"facility must be a Facility or a TOML file's path, not {source!r}.")
     content = source if isinstance(source, Mapping) else read_toml(source)
@@ -37,10 +39,12 @@ def read_facility(
             raise InputError('programs must be a list, such as programs = ["rrs", "non_spin"].')
         programs = [program_from(entry, known) for entry in entries]
         settings["programs"] = _with_limits(programs, content.get("limits_mw", {}))
+        site_rules = {key: content[key] for key in _SITE_KEYS if key in content}
+        SiteRules(**site_rules)  # so that its errors name the file
     except InputError as error:
         where = "facility" if isinstance(source, Mapping) else source
         raise InputError(f"{where}: {error}") from None
-    return settings
+    return settings, site_rules
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -1,21 +1,21 @@
 """A task on a market table: all that can be computed before any action is taken."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.periods import episode_starts, local_hours, period_midnights
+from cryptoas_gym.data.periods import local_hours
 from cryptoas_gym.data.table import hours_of, unix_seconds
-from cryptoas_gym.envs.observation import Hour, Layout, Outcome
+from cryptoas_gym.envs import records
+from cryptoas_gym.envs.episodes import Episodes, Length
+from cryptoas_gym.envs.features import FeaturesArgument, check_features, feature_values
+from cryptoas_gym.envs.hour import Hour, Outcome
+from cryptoas_gym.envs.observation import Layout
+from cryptoas_gym.envs.site import Grid
 from cryptoas_gym.envs.task import Task
-from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.model.arrays import Array, Indices, check_count
-from cryptoas_gym.model.costs import by_margin
+from cryptoas_gym.model.arrays import Array, Indices
 from cryptoas_gym.model.regulation import RegulationLaw
 
 
@@ -23,16 +23,22 @@ class Market:
     """Arrays with a row for each hour of the table. They hold the future: agents get none."""
 
     def __init__(
-        self, task: Task, table: pd.DataFrame, timezone: str, period: str, episode_hours: int | None
+        self,
+        task: Task,
+        table: pd.DataFrame,
+        timezone: str,
+        period: str,
+        episode_hours: Length,
+        features: FeaturesArgument | None = None,
     ) -> None:
-        if episode_hours is not None:
-            check_count("episode_hours", episode_hours)
         self.task, self.table, self.period = task, table, period
         self.episode_hours = episode_hours
+        self.features = check_features(features, table, task.lag_hours)
         self.times = local_hours(hours_of(table), timezone)
-        self._midnights = period_midnights(self.times, period)
-        self.first_row, self.end_row = (int(self._midnights.iloc[i]) for i in (0, -1))
-        self._starts = episode_starts(self._midnights, episode_hours)
+        self.episodes = Episodes(self.times, period, episode_hours, whole_months=bool(task.site))
+        self.first_row, self.end_row = self.episodes.first_row, self.episodes.end_row
+        self.longest_episode = self.episodes.longest_hours
+        period_rows = slice(self.first_row, self.end_row)
 
         prices = np.column_stack([program.prices(table) for program in task.programs])
         self.on_offer = ~np.isnan(prices)
@@ -41,49 +47,38 @@ class Market:
         self.real_time_price = table["real_time_price"].to_numpy(float)
         self.revenues = task.facility.revenues(table)
         self.laws: dict[int, RegulationLaw] = {}  # the programs whose deployment is drawn
-        self._recorded = self._recorded_deployment()  # −1 where it is still to be drawn
+        self._recorded = self._recorded_deployment()
         self.deployment = np.maximum(self._recorded, 0)
-        # All that settles an hour, side by side: the real-time price; each program's price, limit
-        # and deployment; then the machine types' margins and capacities, lowest margin first.
-        margins = self.revenues - self.real_time_price[:, None]
-        columns = [
-            self.real_time_price,
-            self.prices,
-            self.on_offer * task.limits_mw,
-            self._recorded,
-        ]
-        columns += by_margin(margins, task.facility.capacities_mw)
-        self.packed = np.ascontiguousarray(np.column_stack(columns))
-        self.layout = Layout(task)
-        self._hours = self._known_before()
-        # Drawn deployments are the only slots that an episode still has to fill in.
-        self.observations = self.layout.encode(self._hours)
+        # One more hour than the table has, for the last observation.
+        times = pd.date_range(self.times[0], periods=len(table) + 1, freq="h")
+        self.grid = None if task.site is None else Grid(task.site, table, times, period_rows)
+        self.peaks = np.zeros(len(table), bool) if self.grid is None else self.grid.peaks
 
-    def choose_episodes(
-        self, rng: np.random.Generator, count: int, options: Mapping[str, Any] | None
-    ) -> tuple[Indices, int]:
-        """The first rows of `count` episodes, and their length in hours."""
-        starts, hours = self._starts, self.episode_hours
-        if options:
-            for key in options.keys() - {"start", "episode_hours"}:
-                raise unknown("reset option", key, ("start", "episode_hours"))
-            hours = options.get("episode_hours", hours)
-            if hours is not None:
-                check_count("episode_hours", hours)
-            starts = episode_starts(self._midnights, hours)
-            if options.get("start") is not None:
-                starts = np.array([self._start_row(options["start"], hours)])
-        rows = starts[rng.integers(len(starts), size=count)]
-        return rows, int(self.end_row - rows[0] if hours is None else hours)
+        self.layout = Layout(task, self.features)
+        self.rules = records.rules_record(task, self.layout)
+        self.hours = records.hour_records(
+            task,
+            self.seconds,
+            self.real_time_price,
+            self.revenues,
+            self.prices,
+            self.on_offer,
+            self._recorded,
+            self.grid,
+        )
+        self.allowances_mwh = records.allowances_mwh(task, self.grid, len(table))
+        self._known = self._known_before(times, feature_values(self.features, table, period_rows))
+        # An episode still has to fill in the drawn deployments, and a site's state.
+        self.observations = self.layout.encode(self._known)
 
     def draw_deployment(self, rows: Indices, rng: np.random.Generator) -> Array:
-        """The deployment in `rows`, of any shape, from one draw each. Before the table it is 0."""
+        """The deployment in rising `rows`, from one draw each. Before the table it is 0."""
+        draws = rng.random(len(rows))
         deployment = self._recorded.take(rows, axis=0, mode="clip")
-        draws = rng.random(rows.shape)
         for i, law in self.laws.items():
             rates = law.rates(draws, downward=self.task.downward[i])
-            deployment[..., i] = rates * (deployment[..., i] < 0)
-        if rows.min() < 0:
+            deployment[:, i] = rates * (deployment[:, i] < 0)
+        if rows[0] < 0:
             deployment[rows < 0] = 0
         return deployment
 
@@ -91,9 +86,13 @@ class Market:
         """The hours from `first_row` on, given the deployment from `lag_hours` before it."""
         lag = self.task.lag_hours
         rows = slice(first_row, first_row + len(deployment) - lag)
-        known = replace(self._hours[rows], last_deployment=deployment[:-lag])
-        after = {"real_time_price": self.real_time_price[rows], "deployment": deployment[lag:]}
-        return Outcome(**{name: field.copy() for name, field in (vars(known) | after).items()})
+        known = replace(self._known[rows], last_deployment=deployment[:-lag])
+        return Outcome(
+            **vars(known),
+            real_time_price=self.real_time_price[rows],
+            deployment=deployment[lag:],
+            peak_hours_ago=None if self.grid is None else self.grid.peak_hours_ago[rows],
+        ).map(np.copy)
 
     def history(self, row: int, seed: int) -> tuple[Outcome, Outcome]:
         """The hours before `row`: those already `lag_hours` old, and those not yet known.
@@ -105,19 +104,6 @@ class Market:
         known = np.arange(row) <= row - self.task.lag_hours
         return hours[known], hours[~known]
 
-    def _start_row(self, start: object, hours: int | None) -> int:
-        try:
-            day = date.fromisoformat(str(start).removesuffix(" 00:00:00"))
-        except ValueError:
-            raise InputError(f"start must be a date such as '2022-07-07', not {start!r}.") from None
-        fitting = self._midnights[self._midnights + (hours or 1) <= self.end_row]
-        if day not in fitting.index:
-            raise InputError(
-                f"An episode from {day} does not lie inside the period {self.period!r}. Start from "
-                f"{fitting.index[0]} to {fitting.index[-1]}, or choose another period."
-            )
-        return int(fitting.loc[day])
-
     def _recorded_deployment(self) -> Array:
         deployment = np.zeros_like(self.prices)
         never = []
@@ -127,7 +113,7 @@ class Market:
                 deployment[:, i] = rates * self.on_offer[:, i]
             elif isinstance(program.deployment, RegulationLaw):
                 self.laws[i] = program.deployment
-                deployment[self.on_offer[:, i], i] = -1
+                deployment[self.on_offer[:, i], i] = -len(self.laws)
             else:
                 never.append(program.name)
         if never:
@@ -139,10 +125,9 @@ class Market:
             )
         return deployment
 
-    def _known_before(self) -> Hour:
-        """Each hour, and one more for the last observation, which repeats the last prices."""
+    def _known_before(self, times: pd.DatetimeIndex, features: dict[str, Array]) -> Hour:
+        """The hour after the table repeats the last prices."""
         count, lag = len(self.table), self.task.lag_hours
-        times = pd.date_range(self.times[0], periods=count + 1, freq="h")
         rows = np.minimum(np.arange(count + 1), count - 1)
 
         def lagged(values: Array) -> Array:
@@ -159,4 +144,6 @@ class Market:
             revenues=self.revenues[rows],
             last_real_time_price=lagged(self.real_time_price),
             last_deployment=lagged(self.deployment),
+            features=features,
+            site=None if self.grid is None else self.grid.known,
         )

@@ -5,6 +5,7 @@ This follows "The reward" in `docs/environment.md`, and the three rules in `docs
 `rules` and `hour` are records: `records.py` lists their fields.
 """
 
+from math import inf
 from typing import Any, NamedTuple
 
 from cryptoas_gym.compiling import inlined
@@ -14,7 +15,7 @@ Record = Any
 
 
 class State(NamedTuple):
-    """What carries over to the next hour. Outside the site task, it has no effect."""
+    """What carries over to the next hour. Outside the site task, downtime is infinite."""
 
     downtime_left_mwh: float
     last_off_mw: float
@@ -36,7 +37,7 @@ class Settlement(NamedTuple):
 
 @inlined
 def transition(
-    rules: Record, hour: Record, state: State, action: Array, profile_mw: Array
+    rules: Record, hour: Record, deployment: Array, state: State, action: Array, profile_mw: Array
 ) -> tuple[State, Settlement]:
     """Settle an hour. It changes nothing but `profile_mw`, where it leaves what was committed."""
     for i in range(len(hour.prices)):
@@ -46,7 +47,7 @@ def transition(
 
     capacity_payment = off_mw = forced_mw = 0.0
     for i in range(len(hour.prices)):
-        exposure = 1 - hour.deployment[i] if rules.downward[i] else hour.deployment[i]
+        exposure = 1 - deployment[i] if rules.downward[i] else deployment[i]
         capacity_payment += hour.prices[i] * profile_mw[i]
         off_mw += exposure * profile_mw[i]
         forced_mw += (1 - exposure) * profile_mw[i]
@@ -54,18 +55,19 @@ def transition(
     lost_mining, windfall = mining_losses(hour, off_mw, forced_mw)
     if rules.must_run:
         lost_mining += windfall
-    if not rules.reports_windfall:
+    if rules.must_run or rules.is_site:  # a site runs all that it has not committed
         windfall = 0.0
 
-    restart_cost = rules.restart_cost * max(0.0, state.last_off_mw - off_mw)
-    off_at_peak_mw = off_mw if hour.is_peak else state.off_at_peak_mw
-    peak_credit = hour.peak_credit_per_mw * off_at_peak_mw
-    left_mwh = max(0.0, state.downtime_left_mwh - off_mw)
-    if hour.ends_month:
-        state = State(hour.next_allowance_mwh, off_mw, 0.0, 0.0)
-    else:
+    restart_cost = peak_credit = left_mwh = 0.0
+    if rules.is_site:
+        restart_cost = rules.restart_cost * max(0.0, state.last_off_mw - off_mw)
+        off_at_peak_mw = off_mw if hour.is_peak else state.off_at_peak_mw
         off_at_highest_mw = off_mw if hour.is_highest_load else state.off_at_highest_load_mw
+        left_mwh = max(0.0, state.downtime_left_mwh - off_mw)
         state = State(left_mwh, off_mw, off_at_highest_mw, off_at_peak_mw)
+        if hour.ends_month:
+            peak_credit = rules.peak_credit_per_mw * off_at_peak_mw
+            state = State(hour.next_allowance_mwh, off_mw, 0.0, 0.0)
 
     reward = capacity_payment - lost_mining - restart_cost + peak_credit
     return state, Settlement(
@@ -95,22 +97,29 @@ def project_into(x_mw: Array, capacity_mw: float, limits_mw: Array) -> None:
     """Equation 36: replace `x_mw` with the nearest feasible profile.
 
     That is clip(x − τ, 0, limit), for the least τ ≥ 0 at which the total fits. The total bends
-    only where a program meets 0 or its limit, so find the two such corners on either side of τ.
+    only where a program meets 0 or its limit. Find the least such corner that fits, then lower it.
+    A limit that the capacity implies may be infinite, which is quicker.
     """
-    low, total_low = 0.0, _total_mw(x_mw, 0.0, limits_mw)
-    if total_low > capacity_mw:
-        high, total_high = 1e300, 0.0
+    level = 0.0
+    if _total_mw(x_mw, 0.0, limits_mw) > capacity_mw:
+        level = inf
         for i in range(len(limits_mw)):
-            for corner in (x_mw[i], x_mw[i] - limits_mw[i]):
-                total = _total_mw(x_mw, corner, limits_mw)
-                over = total > capacity_mw
-                low = max(low, corner if over else 0.0)
-                total_low = min(total_low, total if over else 1e300)
-                high = min(high, 1e300 if over else corner)
-                total_high = max(total_high, 0.0 if over else total)
-        low = high - (high - low) * (capacity_mw - total_high) / (total_low - total_high)
+            level = min(level, _if_it_fits(x_mw[i], x_mw, capacity_mw, limits_mw))
+            if limits_mw[i] < inf:
+                level = min(
+                    level, _if_it_fits(x_mw[i] - limits_mw[i], x_mw, capacity_mw, limits_mw)
+                )
+        growing = 0
+        for i in range(len(limits_mw)):
+            growing += (x_mw[i] - limits_mw[i] < level) & (level <= x_mw[i])
+        level -= (capacity_mw - _total_mw(x_mw, level, limits_mw)) / max(growing, 1)
     for i in range(len(limits_mw)):
-        x_mw[i] = min(max(x_mw[i] - low, 0.0), limits_mw[i])
+        x_mw[i] = min(max(x_mw[i] - level, 0.0), limits_mw[i], capacity_mw)
+
+
+@inlined
+def _if_it_fits(level: float, x_mw: Array, capacity_mw: float, limits_mw: Array) -> float:
+    return level if _total_mw(x_mw, level, limits_mw) <= capacity_mw else inf
 
 
 @inlined

@@ -6,67 +6,73 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorWrapper
+from gymnasium.wrappers import StickyAction
 from numpy.typing import ArrayLike
 
-from cryptoas_gym.envs.base import MarketEnvBase, unwrap
+from cryptoas_gym.envs.base import unwrap
+from cryptoas_gym.envs.observation import Layout
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, Array32
 
 
-def reward_scale(env: MarketEnvBase, observation: ArrayLike) -> Array:
+def reward_scale(layout: Layout, observation: ArrayLike) -> Array:
     """Roughly the dollars at stake in the coming hour, from the observation alone."""
-    hour = env.decode(observation)
+    hour = layout.decode(observation)
     energy = np.abs(hour.day_ahead_price) + np.abs(hour.last_real_time_price)
     per_mw: Array = 5 + 0.3 * np.abs(hour.prices).max(axis=-1) + 0.1 * energy
-    return env.task.facility.capacity_mw * per_mw
+    return layout.capacity_mw * per_mw
 
 
 class ScaleReward(gymnasium.Wrapper[Array32, Any, Array32, Any], RecordConstructorArgs):
     """Divide each reward by a positive scale, so that price spikes do not swamp learning.
 
     The scale is fixed before the action, so each hour's best action is unchanged. `info` stays in
-    dollars. Put this inside any wrapper that changes observations.
+    dollars. A site's hours compete for downtime, so there it does change the best policy.
+    Put this inside any wrapper that changes observations.
     """
 
     def __init__(self, env: gymnasium.Env[Array32, Any]) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        _check_raw(env.observation_space, env.unwrapped.observation_space)
+        self._layout = unwrap(env).layout
+        _check_raw(env.observation_space, self._layout)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array32, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._scale = float(reward_scale(unwrap(self), observation))
+        self._scale = float(reward_scale(self._layout, observation))
         return observation, info
 
     def step(self, action: Any) -> tuple[Array32, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         scaled = float(reward) / self._scale
-        self._scale = float(reward_scale(unwrap(self), observation))
+        self._scale = float(reward_scale(self._layout, observation))
         return observation, scaled, terminated, truncated, info
 
 
 class ScaleRewardVector(VectorWrapper):
-    """`ScaleReward` for a vector environment, in either autoreset mode."""
+    """`ScaleReward` for a vector environment, in any autoreset and vectorization mode."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        _check_raw(env.observation_space, env.unwrapped.observation_space)
-        self._inner = unwrap(env)
+        inner: Any = env.unwrapped
+        made_of_singles = isinstance(inner, SyncVectorEnv | AsyncVectorEnv)
+        self._layout: Layout = inner.get_attr("layout")[0] if made_of_singles else unwrap(env).layout
+        _check_raw(env.single_observation_space, self._layout)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
-        self._scales = reward_scale(self._inner, observations)
+        self._scales = reward_scale(self._layout, observations)
         return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         scaled = rewards / self._scales
-        self._scales = reward_scale(self._inner, observations)
+        self._scales = reward_scale(self._layout, observations)
         return observations, scaled, terminated, truncated, info
 
 
@@ -86,7 +92,7 @@ class DiscreteProfiles(gymnasium.ActionWrapper[Array32, Any, Array32], RecordCon
         task = unwrap(env).task
         self.profiles_mw = _menu(profiles_mw, task.limits_mw, task.facility.capacity_mw)
         RecordConstructorArgs.__init__(self, profiles_mw=self.profiles_mw.tolist())  # plain JSON
-        self._actions = (self.profiles_mw / task.facility.capacity_mw).astype(np.float32)
+        self._actions = _actions_for(self.profiles_mw / task.facility.capacity_mw, env)
         self.action_space = gymnasium.spaces.Discrete(len(self.profiles_mw))
 
     def action(self, action: Any) -> Array32:
@@ -95,6 +101,31 @@ class DiscreteProfiles(gymnasium.ActionWrapper[Array32, Any, Array32], RecordCon
             raise InputError(f"The action must be a whole number from 0 to {last}, not {action!r}.")
         chosen: Array32 = self._actions[int(action)].copy()
         return chosen
+
+
+def _actions_for(shares: Array, env: gymnasium.Env[Any, Any]) -> Array32:
+    """What to hand `env` so that, through its own action wrappers, these shares arrive."""
+    space = env.action_space
+    if isinstance(space, gymnasium.spaces.Box) and space.shape == shares.shape[1:]:
+        guesses = [shares]
+        if space.is_bounded():
+            guesses.append(space.low + (shares + 1) / 2 * (space.high - space.low))
+        for guess in guesses:
+            actions = guess.astype(np.float32)
+            if np.allclose([_arriving(action, env) for action in actions], shares, atol=1e-5):
+                return actions
+    raise InputError(
+        "A wrapper inside DiscreteProfiles changes actions, so other profiles than the menu's "
+        "would be committed. Leave that wrapper out: the menu takes its place."
+    )
+
+
+def _arriving(action: Any, env: Any) -> Any:
+    while isinstance(env, gymnasium.Wrapper):
+        if isinstance(env, gymnasium.ActionWrapper) and not isinstance(env, StickyAction):
+            action = env.action(action.copy())
+        env = env.env
+    return action
 
 
 def _menu(profiles_mw: Any, limits_mw: Array, capacity_mw: float) -> Array:
@@ -112,8 +143,8 @@ def _menu(profiles_mw: Any, limits_mw: Array, capacity_mw: float) -> Array:
     return menu
 
 
-def _check_raw(space: gymnasium.Space[Any], raw_space: gymnasium.Space[Any]) -> None:
-    if space != raw_space:
+def _check_raw(space: gymnasium.Space[Any], layout: Layout) -> None:
+    if space != layout.space():
         raise InputError(
             "The reward's scale is read from the environment's own observation. Apply this "
             "wrapper first, and those that change observations around it."

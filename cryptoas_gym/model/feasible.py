@@ -26,12 +26,14 @@ def last_that_fits(path_mw: Array, capacity_mw: float) -> Array:
 
     `path_mw` is (..., corners, programs).
     """
-    steps = np.diff(path_mw, axis=-2)
-    room = capacity_mw - path_mw[..., :-1, :].sum(axis=-1)
-    growth = steps.sum(axis=-1)
-    taken = np.clip(room, 0, growth) / np.where(growth > 0, growth, 1)
     end = path_mw[..., -1, :]
     fits = end.sum(axis=-1, keepdims=True) <= capacity_mw
+    if fits.all():
+        return end
+    steps = path_mw[..., 1:, :] - path_mw[..., :-1, :]
+    room = capacity_mw - path_mw[..., :-1, :].sum(axis=-1)
+    growth = steps.sum(axis=-1)
+    taken = room.clip(0, growth) / np.where(growth > 0, growth, 1)
     return np.where(fits, end, np.minimum((taken[..., None] * steps).sum(axis=-2), end))
 
 
@@ -39,7 +41,7 @@ def cheapest_vertex(slopes: Array, capacity_mw: float, limits_mw: Array) -> Arra
     """The feasible profile that minimises a linear cost: fill the best programs first."""
     profile_mw = np.zeros(len(slopes))
     room_mw = capacity_mw
-    for i in np.argsort(slopes, kind="stable"):
+    for i in slopes.argsort(kind="stable").tolist():
         if slopes[i] < 0:
             profile_mw[i] = min(limits_mw[i], room_mw)
             room_mw -= profile_mw[i]
@@ -49,7 +51,7 @@ def cheapest_vertex(slopes: Array, capacity_mw: float, limits_mw: Array) -> Arra
 def upper_bounds(capacity_mw: float, limits_mw: ArrayLike | None, shape: tuple[int, ...]) -> Array:
     """The most that each program can take, where a limit may be absent or infinite."""
     limits = np.asarray(capacity_mw if limits_mw is None else limits_mw, dtype=float)
-    return np.full(shape, limits.clip(max=capacity_mw))
+    return np.minimum(limits, capacity_mw, out=np.empty(shape))
 
 
 def diameter_mw(capacity_mw: float, programs: int) -> float:

@@ -24,6 +24,14 @@ class PriceAbove:
 
 
 @dataclass(frozen=True)
+class Always:
+    """Deploy in full in every hour."""
+
+    def __call__(self, table: pd.DataFrame) -> ArrayLike:
+        return 1.0
+
+
+@dataclass(frozen=True)
 class Program:
     """A program that pays for capacity held ready.
 
@@ -32,6 +40,7 @@ class Program:
     deployment: a function from the market table to each hour's rate, from 0 to 1. A
         `<name>_deployment` column overrides it. With neither, the program is never deployed.
     limit_mw: the most that the program takes.
+    paid: False for a choice of the site's own, such as stopping, whose price is always 0.
     """
 
     name: str
@@ -39,6 +48,7 @@ class Program:
     price_column: str | None = None
     deployment: Callable[[pd.DataFrame], ArrayLike] | RegulationLaw | None = None
     limit_mw: float | None = None
+    paid: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -63,6 +73,8 @@ class Program:
 
     def prices(self, table: pd.DataFrame) -> Array:
         """Each hour's price in $/MW; NaN while the program is not on offer."""
+        if not self.paid:
+            return np.zeros(len(table))
         columns = [f"{self.name}_price", *filter(None, [self.price_column])]
         for column in columns:
             if column in table:
@@ -98,5 +110,7 @@ PROGRAMS = {
         Program("rrs"),
         Program("non_spin"),
         Program("ecrs"),
+        Program("price_stop", deployment=PriceAbove(100), paid=False),
+        Program("curtail", deployment=Always(), paid=False),
     )
 }

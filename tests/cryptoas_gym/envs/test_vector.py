@@ -163,7 +163,7 @@ def test_bad_input():
         envs.step(np.zeros(3))
     with pytest.warns(UserWarning, match="looks like MW"):
         envs.step(np.full((3, 3), 100))
-    with pytest.raises(InputError, match="NextStep, SameStep"):
-        make_vec(autoreset_mode="Disabled")
+    with pytest.raises(InputError, match="NextStep, SameStep, Disabled"):
+        make_vec(autoreset_mode="Never")
     with pytest.raises(InputError, match="does not render"):
         make_vec(render_mode="ansi")

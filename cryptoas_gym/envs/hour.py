@@ -1,0 +1,107 @@
+"""What an agent knows before an hour, in dollars, and what it learns after."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from cryptoas_gym.model.arrays import Array, Indices, Mask
+
+
+class Fields:
+    """Arrays that describe one hour. Many hours add a leading axis to every one of them."""
+
+    def map(self, function: Callable[..., Any], *others: Self) -> Self:
+        """Apply a function to each array, with the same array of each of the `others`."""
+        mapped = object.__new__(type(self))
+        vars(mapped).update(_map(function, vars(self), [vars(other) for other in others]))
+        return mapped
+
+    def __getitem__(self, hours: Any) -> Self:
+        return self.map(lambda array: array[hours])
+
+
+def _map(function: Any, arrays: dict[str, Any], others: list[dict[str, Any]]) -> dict[str, Any]:
+    mapped = {}
+    for name, value in arrays.items():
+        rest = [other[name] for other in others] if others else ()
+        if value is None:
+            mapped[name] = None
+        elif type(value) is dict:
+            mapped[name] = _map(function, value, list(rest))
+        elif isinstance(value, Fields):
+            mapped[name] = value.map(function, *rest)
+        else:
+            mapped[name] = function(value, *rest)
+    return mapped
+
+
+@dataclass(frozen=True)
+class SiteHour(Fields):
+    """The month and the grid. Loads are shares of the highest load of the past year."""
+
+    hours_left: Indices  # in the month, this one included
+    has_peak_charge: Mask
+    highest_load: Array  # in this month, before this hour
+    last_load: Array
+    last_forecast: Array
+    forecast: Array
+    next_forecast: Array  # in the day's last hour, that hour's own
+    highest_forecast_ahead: Array  # "ahead" is from this hour to the end of the local day
+    highest_forecast_today: Array
+    highest_price_ahead: Array  # day ahead, in $/MWh
+    mean_price_ahead: Array
+
+
+@dataclass(frozen=True)
+class SiteState(Fields):
+    """What the site's own actions have left it with."""
+
+    downtime_left_mwh: Array
+    last_off_mw: Array
+    off_at_highest_load_mw: Array
+
+
+@dataclass(frozen=True)
+class Hour(Fields):
+    """What is known before an hour."""
+
+    hour_of_day: Indices  # local, 0 to 23
+    day_of_year: Indices  # 1 to 366
+    weekend: Mask
+    prices: Array  # $/MW, for each program; 0 when it is not on offer
+    on_offer: Mask  # for each program
+    day_ahead_price: Array  # $/MWh
+    revenues: Array  # $/MWh, for each machine type
+    last_real_time_price: Array  # $/MWh, `lag_hours` ago
+    last_deployment: Array  # for each program, `lag_hours` ago
+    features: dict[str, Array] = field(default_factory=dict, kw_only=True)
+    site: SiteHour | None = field(default=None, kw_only=True)  # in the site task
+    state: SiteState | None = field(default=None, kw_only=True)  # in its decoded observations
+
+    def __len__(self) -> int:
+        return len(self.hour_of_day)
+
+
+@dataclass(frozen=True)
+class Outcome(Hour):
+    """An hour, with what became known after it."""
+
+    real_time_price: Array  # $/MWh
+    deployment: Array  # for each program
+    # In the site task, the last hour of a charged month tells when its peak was. Others have −1.
+    peak_hours_ago: Indices | None = field(default=None, kw_only=True)
+
+    @property
+    def margins(self) -> Array:
+        """$/MWh, for each machine type."""
+        return self.revenues - np.asarray(self.real_time_price)[..., None]
+
+    def peaks(self) -> Mask:
+        """Which of these consecutive hours were the peak of a month that ends among them."""
+        peaks = np.zeros(len(self), bool)
+        if self.peak_hours_ago is not None:
+            rows = (np.arange(len(self)) - self.peak_hours_ago)[self.peak_hours_ago >= 0]
+            peaks[rows[rows >= 0]] = True
+        return peaks
