@@ -34,12 +34,10 @@ class Streams:
         ends: Indices,
         lag_hours: int,
     ) -> tuple[Indices, Array]:
-        """Choose among episodes with these first and end rows, and draw the `lag_hours` before each."""
+        """Choose each one's episode among those given, and draw the `lag_hours` before it."""
         rng = shared if len(envs) == self._count else self._aside
-        chosen, before = (
-            rng.integers(len(starts), size=len(envs)),
-            rng.random((lag_hours, len(envs))),
-        )
+        chosen = rng.integers(len(starts), size=len(envs))
+        before = rng.random((lag_hours, len(envs)))
         for place, env in enumerate(envs.tolist() if self._own else ()):
             if own := self._own.get(env):
                 chosen[place] = own.integers(len(starts))

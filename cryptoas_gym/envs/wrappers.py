@@ -59,7 +59,9 @@ class ScaleRewardVector(VectorWrapper):
         super().__init__(env)
         inner: Any = env.unwrapped
         made_of_singles = isinstance(inner, SyncVectorEnv | AsyncVectorEnv)
-        self._layout: Layout = inner.get_attr("layout")[0] if made_of_singles else unwrap(env).layout
+        self._layout: Layout = (
+            inner.get_attr("layout")[0] if made_of_singles else unwrap(env).layout
+        )
         _check_raw(env.single_observation_space, self._layout)
 
     def reset(

@@ -1,9 +1,10 @@
 import numpy as np
 from hypothesis import given
+from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+from cryptoas_gym.envs.transition import project_into
 from cryptoas_gym.model import project
-from cryptoas_gym.model.fast_projection import project_one
 from tests.markets import seeds
 
 
@@ -41,12 +42,13 @@ def test_projection_is_feasible_and_keeps_a_feasible_profile(seed):
     np.testing.assert_array_equal(project(0.999 * found, 250, limits), 0.999 * found)
 
 
-@given(seeds)
-def test_fast_form_matches_the_plain_one(seed):
+@given(seeds, st.sampled_from([0.0, 0.3, 50.0, 100.0, 250.0]))
+def test_the_compiled_form_matches_the_plain_one(seed, capacity_mw):
     points, limits = case(seed)
-    plain = project(points, 250, limits)
-    one_by_one = [project_one(point.tolist(), 250, limits.tolist()) for point in points]
-    np.testing.assert_allclose(one_by_one, plain, atol=1e-9)
+    plain = project(points, capacity_mw, limits)
+    for point in points:
+        project_into(point, capacity_mw, limits)
+    np.testing.assert_allclose(points, plain, atol=1e-9)
 
 
 def test_worked_projections():
