@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from gymnasium.vector import VectorWrapper
 
-from cryptoas_gym.data.table import BITCOIN_COLUMNS, MAX_PRICE
+from cryptoas_gym.data.table import BITCOIN_COLUMNS, MAX_PRICE, is_program_price
+from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.model.arrays import Array
 
@@ -25,15 +26,37 @@ class Hurdle(VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        committed_mw = info.get("final_info", info)["profile_mw"].sum(axis=1)
+        committed_mw = settled(info)["profile_mw"].sum(axis=1)
         return observations, rewards - _HURDLE * committed_mw, terminated, truncated, info
+
+
+def settled(info: dict[str, Any]) -> dict[str, Any]:
+    """A vector step's info on the hour just settled, also where an episode ended and was reset."""
+    merged = {key: info[key] for key in info if not key.startswith(("final_", "_final_"))}
+    for key, final in info.get("final_info", {}).items():
+        if isinstance(merged.get(key), np.ndarray):
+            merged[key] = np.where(info["_final_info"], final.T, merged[key].T).T
+        else:
+            merged[key] = final
+    return merged
+
+
+def training_table(env: Any, seed: int = 0) -> pd.DataFrame:
+    """The market table that `cryptoas train` would learn from, for `env`'s task and period.
+
+    It is the `varied_table` of the period alone. Make the training environment with it as `data`,
+    and with `period="all"`. Score on the unchanged data.
+    """
+    market = unwrap(env).market
+    return varied_table(market, np.random.default_rng(seed)).iloc[market.first_row :]
 
 
 def varied_table(market: Market, rng: np.random.Generator) -> pd.DataFrame:
     """The table up to the period's end, with new mining revenues and program prices each hour.
 
     Both are known before the hour, so the rewards stay the task's own. Energy prices, which a
-    policy has to forecast, stay as they were. Nothing after the period is read.
+    policy has to forecast, stay as they were. Nothing after the period is read. An environment
+    reads its `features` from this table too, so they agree with the prices that it pays.
     """
     table = market.table.iloc[: market.end_row].copy()
 
@@ -62,4 +85,11 @@ def varied_table(market: Market, rng: np.random.Generator) -> pd.DataFrame:
             own = np.where(rng.random(len(table)) < 0.7, prices[rows, donor], np.nan)
             table[f"{name}_deployment"] = market.deployment[rows, donor]
         table[f"{name}_price"] = np.clip(own * spread(_PRICE_SPREAD), -MAX_PRICE, MAX_PRICE)
+
+    # A program's stand-in price column, which a feature may show, follows the program's own.
+    owned = {f"{name}_price" for name in market.task.program_names}
+    for program in market.task.programs:
+        own_column, stand_in = f"{program.name}_price", program.price_column or ""
+        if own_column not in market.table and is_program_price(stand_in) and stand_in not in owned:
+            table[stand_in] = table[own_column]
     return table
