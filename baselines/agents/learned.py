@@ -7,7 +7,7 @@ import json
 import os
 import shlex
 import zipfile
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +96,7 @@ def describe_task(env: Any) -> dict[str, Any]:
         "settlement": task.settlement,
         "lag_hours": int(task.lag_hours),
         "observations": inner.observation_names,
-    }
+    } | ({"site": asdict(task.site)} if task.site else {})
 
 
 class Learned(Agent):
@@ -144,7 +144,7 @@ def _how_to_show(features: dict[str, Any] | None) -> str:
     if not features:
         return "Train a policy for it with `cryptoas train`."
     flags = [
-        f"--features {shlex.quote(column + '=' + ','.join(map(str, np.ravel(ages))))}"
+        f"--features {shlex.quote(column + '=' + ','.join(map(str, ages)))}"
         for column, ages in features.items()
     ]
     return f"Make the environment with features={features}, or pass {' '.join(flags)}."

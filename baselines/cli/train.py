@@ -1,6 +1,8 @@
 """`cryptoas train` and `cryptoas sweep`."""
 
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,24 +41,20 @@ def train(
     require("stable_baselines3", "train")
     mine, columns = _facility(facility, task), options.parse_features(features)
     run = Run(algorithm, load_data(data, zone), task, mine, steps, seed, columns, discount)
-    earlier = read_record(out, run.definition())  # refuse before torch takes its time to load
+    earlier = read_record(out, run)  # refuse before torch takes its time to load
     if earlier is not None:
         console.err.print("This run is finished." if earlier["finished"] else "Resuming this run.")
 
     from baselines.learning import train as training
     from baselines.learning.curve import CURVE_FILE, draw_curve
 
-    try:
-        with console.progress_bar() as bar:
-            work = bar.add_task(f"Training {algorithm}", total=1)
-            record = training.train(run, out, lambda done: bar.update(work, completed=done))
-            bar.update(work, completed=1)
-            scoring = bar.add_task("Scoring the baselines", total=None)
-            baselines = draw_curve(run, record, out)
-            bar.update(scoring, total=1, completed=1)
-    except KeyboardInterrupt:
-        console.err.print("Stopped. The same command goes on from the last checkpoint.")
-        raise typer.Exit(130) from None
+    with _resumable(), console.progress_bar() as bar:
+        work = bar.add_task(f"Training {algorithm}", total=1)
+        record = training.train(run, out, lambda done: bar.update(work, completed=done))
+        bar.update(work, completed=1)
+        scoring = bar.add_task("Scoring the baselines", total=None)
+        baselines = draw_curve(run, record, out)
+        bar.update(scoring, total=1, completed=1)
 
     console.out.print(f"Validation profit on {record['data']}, in $/h:")
     for name, profit in {
@@ -89,6 +87,7 @@ def sweep(
     discount: Discount = None,
 ) -> None:
     """Train and score over algorithms, seeds and zones."""
+    from baselines.evaluation.statistics import FEW_SEEDS
     from baselines.evaluation.tables import text_table
     from baselines.learning import sweep as sweeping
 
@@ -97,7 +96,7 @@ def sweep(
     runs = sweeping.plan(
         *grid, data, task=task, facility=mine, steps=steps, features=columns, discount=discount
     )
-    with console.progress_bar() as bar:
+    with _resumable(), console.progress_bar() as bar:
         work = bar.add_task("Runs", total=len(runs))
 
         def report(name: str, state: str) -> None:
@@ -112,11 +111,22 @@ def sweep(
         f"Interquartile means across seeds. Period: {period}. On {origins or 'no run'}."
     )
     console.out.print(text_table(sweeping.sweep_table(summary)))
+    if any(group["profit_per_hour"]["interval"] is None for group in summary["groups"]):
+        console.out.print(FEW_SEEDS)
     if any(group["overlaps"] for group in summary["groups"]):
         console.out.print("The policies were trained or chosen on this period: not a clean test.")
     if summary["failed"]:
         console.err.print(f"Failed: {', '.join(summary['failed'])}. The same command retries them.")
         raise typer.Exit(1)
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        console.err.print("Stopped. The same command goes on from the last checkpoint.")
+        raise typer.Exit(130) from None
 
 
 def _facility(path: Path | None, task: str) -> dict[str, Any] | None:

@@ -18,6 +18,7 @@ from cryptoas_gym.model.arrays import Array32
 
 # Chosen on the validation year. Prices' proportions count for far more than their levels.
 _LEVEL_GAIN, _DIRECTION_GAIN = 0.2, 3.0
+_FEATURE_GAIN = 1.0  # a user's feature is standardised, whatever its unit
 
 
 class Features(BaseFeaturesExtractor):
@@ -42,10 +43,13 @@ def _feature_arrays(market: Market) -> dict[str, list[float]]:
     seen = features(market.observations[market.first_row : market.end_row], weights).astype(float)
     gain = np.repeat([_LEVEL_GAIN, _DIRECTION_GAIN], count)
     # With a few years of data, the date is a way to memorise spikes. Old deployments are noise.
-    gain[[i for i, name in enumerate(market.layout.names) if name.startswith("year_")]] = 0
+    gain[[market.layout.names.index(name) for name in ("year_sin", "year_cos")]] = 0
     gain[slots["last_deployment"]] = 0
     spread = seen.std(axis=0)
-    scale = np.where(spread < 1e-6, 0, gain / np.maximum(spread, 0.3))
+    scale = gain / np.maximum(spread, 0.3)
+    users = slice(market.layout.own, count)
+    scale[users] = _FEATURE_GAIN / np.maximum(spread[users], 1e-6)
+    scale[spread < 1e-6] = 0
     arrays = {"dollar_weights": weights, "mean": seen.mean(axis=0), "scale": scale}
     return {name: array.tolist() for name, array in arrays.items()}
 

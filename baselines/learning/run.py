@@ -11,7 +11,7 @@ import pandas as pd
 from baselines.agents.learned import POLICY_FILE, describe_task
 from baselines.evaluation.rollout import make_env
 from baselines.learning.settings import Settings, settings_for
-from cryptoas_gym.data.table import describe_origin, table_hash
+from cryptoas_gym.data.table import SITE_COLUMNS, describe_origin, has_hash, table_hash
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import check_count
@@ -21,7 +21,7 @@ RECORD_FILE = "run.json"
 MODEL_FILE = "model.zip"
 CHECKPOINT_FILE = "checkpoint.zip"
 Record = dict[str, Any]
-_IF_ABSENT = {"discount": 0.0}  # what a definition without these keys means
+_IF_ABSENT = {"discount": 0.0, "features": {}}  # what a definition without these keys means
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,11 @@ class Run:
     @property
     def arguments(self) -> dict[str, Any]:
         """What every environment of this run is made with, whatever its data and period."""
-        return {"facility": self.facility} | ({"features": self.features} if self.features else {})
+        return {"facility": self.facility, "features": self.features}
+
+    @property
+    def reads_load(self) -> bool:
+        return self.task == "site" or not set(SITE_COLUMNS).isdisjoint(self.features or {})
 
     def env(self, period: str) -> Any:
         return make_env(self.task, data=self.table, period=period, **self.arguments)
@@ -62,10 +66,11 @@ class Run:
             "steps": steps,
             "seed": self.seed,
             "discount": settings.arguments.get("gamma"),
+            "features": train.unwrapped.features,
             **describe_task(train),
             "deployment_rules": [repr(p.deployment) for p in train.unwrapped.task.programs],
             "price_columns": [p.price_column for p in train.unwrapped.task.programs],
-            "data_hash": table_hash(self.table),
+            "data_hash": table_hash(self.table, reads_load=self.reads_load),
         }
 
     def new_record(self) -> Record:
@@ -95,9 +100,9 @@ class Round:
         return self.settings.learning_rate * (1 - self.number / self.count)
 
 
-def read_record(folder: Path, definition: Record) -> Record | None:
+def read_record(folder: Path, run: Run) -> Record | None:
     """The folder's record, if it has one. A folder that holds another run is refused."""
-    path = folder / RECORD_FILE
+    path, definition = folder / RECORD_FILE, run.definition()
     if not path.exists():
         for name in (POLICY_FILE, MODEL_FILE, CHECKPOINT_FILE):
             if (folder / name).exists():
@@ -116,6 +121,8 @@ def read_record(folder: Path, definition: Record) -> Record | None:
         raise InputError(
             f"{path} has format {record.get('format')}, from a later release. Upgrade."
         )
+    if has_hash(run.table, stored.get("data_hash"), reads_load=run.reads_load):
+        stored["data_hash"] = definition["data_hash"]
     changed = [key for key in definition | stored if stored.get(key) != definition.get(key)]
     if changed:
         key = changed[0]

@@ -2,11 +2,14 @@
 
 import json
 import multiprocessing
+import os
+import signal
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +64,7 @@ def sweep(
     homes = {key: folder / "-".join(map(str, key)) for key in runs}
     score_file = _score_file(period)
     for key, run in runs.items():  # bad input fails now, and not in every worker
-        read_record(homes[key], run.definition())
+        read_record(homes[key], run)
         run.env(period)
     make_folder(folder)
     waiting = [key for key in runs if not (homes[key] / score_file).exists()]
@@ -94,7 +97,9 @@ def sweep(
 
 
 def sweep_table(summary: Summary) -> Table:
-    header = ["algorithm", "zone", "seeds", "$/h", "95% interval", "capture", "95% interval"]
+    enough = any(group["profit_per_hour"]["interval"] for group in summary["groups"])
+    interval = "95% interval" if enough else "interval"
+    header = ["algorithm", "zone", "seeds", "$/h", interval, "capture", interval]
     rows = []
     for group in summary["groups"]:
         profit, capture = group["profit_per_hour"], group["capture"] or {}
@@ -142,16 +147,45 @@ Submit = Callable[[Run, str, Path], "Future[Files]"]
 def _local(workers: int) -> Iterator[Submit]:
     """Each run has a process of its own: one death would break a shared pool for all."""
     require("stable_baselines3", "train")
+    spawn = multiprocessing.get_context("spawn")
+    # Nothing is ever sent on this pipe. It closes when the sweep ends, however it ends.
+    lifeline, held = spawn.Pipe(duplex=False)
 
     def in_own_process(run: Run, period: str, home: Path) -> Files:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            return process.submit(train_and_score, run, period, home, {}).result()
+        answers, answer = spawn.Pipe(duplex=False)
+        process = spawn.Process(target=_work, args=(lifeline, answer, run, period, home))
+        found: Files | Exception | None = None
+        with answer:
+            process.start()
+        with answers, suppress(EOFError):
+            found = answers.recv()
+        process.join()
+        if isinstance(found, dict):
+            return found
+        raise found or ChildProcessError(f"its process ended with code {process.exitcode}")
 
     threads = ThreadPoolExecutor(workers)
     try:
         yield lambda run, period, home: threads.submit(in_own_process, run, period, home)
     finally:
+        held.close()
         threads.shutdown(cancel_futures=True)
+        lifeline.close()
+
+
+def _work(lifeline: Connection, answer: Connection, run: Run, period: str, home: Path) -> None:
+    """A local worker. It stops with the sweep, and the run's checkpoint waits for the next."""
+
+    def stop_with_the_sweep() -> None:
+        wait([lifeline])
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the sweep's to handle
+    threading.Thread(target=stop_with_the_sweep, daemon=True).start()
+    try:
+        answer.send(train_and_score(run, period, home, {}))
+    except Exception as error:
+        answer.send(error)
 
 
 @contextmanager

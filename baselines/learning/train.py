@@ -43,11 +43,10 @@ def train(
     run: Run, folder: Path, progress: Callable[[float], object] = lambda done: None
 ) -> Record:
     """Train into `folder`, or go on from its checkpoint. Returns what `run.json` holds."""
-    fresh = run.new_record()
-    record = read_record(folder, fresh["definition"])
+    record = read_record(folder, run)
     if record is None:
         make_folder(folder)
-        record = fresh | {"versions": package_versions("stable-baselines3", "torch")}
+        record = run.new_record() | {"versions": package_versions("stable-baselines3", "torch")}
         write_json(folder / RECORD_FILE, record)
     if not record["finished"]:
         with _one_thread():
@@ -71,7 +70,7 @@ def _train_rounds(
         "algorithm": run.algorithm,
         "seed": run.seed,
         "task": describe_task(validation),
-        "features": run.features or {},
+        "features": unwrap(validation).features,
         "seen": hours_seen(market, unwrap(validation).market),
     }
     # The hours trained on by each round's end, in whole rollouts.

@@ -26,6 +26,13 @@ def test_a_policy_for_another_task_is_refused(difference, cause):
         make_agent("ppo", make(**difference))
 
 
+@pytest.mark.parametrize("env_id", IDS)
+def test_a_shipped_policy_ignores_features(env_id):
+    envs = [make(env_id, period="test", features=f) for f in (None, {"hashprice": [0, 24]})]
+    plain, with_features = (evaluate(make_agent("ppo", env), env).hourly for env in envs)
+    assert plain.equals(with_features)
+
+
 def test_a_folder_named_like_our_agent(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     learned.load_policy(learned.SHIPPED / "paper-sac.npz").save(Path("ppo", "policy.npz"))

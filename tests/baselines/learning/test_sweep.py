@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -7,8 +8,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
 
+from baselines.evaluation.statistics import FEW_SEEDS
 from baselines.learning import sweep as sweeping
 from tests.markets import small_table
 
@@ -44,7 +47,9 @@ def test_one_failed_run_loses_no_other_and_a_rerun_does_it_alone(cryptoas, table
     (group,) = json.loads((out / "sweep.json").read_text())["groups"]
     profit = group["profit_per_hour"]
     assert profit["interquartile_mean"] == pytest.approx(sum(profit["runs"]) / 2)
-    assert profit["interval"] == sorted(profit["runs"])
+    assert profit["interval"] is None
+    assert FEW_SEEDS in " ".join(second.stdout.split())
+    assert "95%" not in second.stdout.partition(FEW_SEEDS[:20])[0]
     assert "different run" in cryptoas(*command, "--steps=9000").stderr
 
 
@@ -74,6 +79,33 @@ def wait_for(condition):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     return found
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT], ids=lambda s: s.name)
+def test_a_sweep_that_is_ended_leaves_no_worker(table, tmp_path, ending):
+    """The sweep does not handle SIGTERM, so SIGKILL ends it in the same way."""
+    main = "signal.signal(signal.SIGINT, signal.default_int_handler); main()"
+    start = [sys.executable, "-c", f"import signal; from baselines.cli.main import main; {main}"]
+    flags = ["sweep", "--data", table, "--seeds=0", "--steps=1000000000", "--out", tmp_path / "out"]
+    with subprocess.Popen([*start, *flags], stderr=subprocess.PIPE, text=True) as sweep:
+        children = []
+        try:
+            wait_for(lambda: len(psutil.Process(sweep.pid).children()) == 2)  # and Python's tracker
+            children = psutil.Process(sweep.pid).children()
+            wait_for(lambda: max(child.cpu_times().user for child in children) > 1)
+            sweep.send_signal(ending)
+            wait_for(lambda: not any(map(alive, children)))
+        finally:
+            for process in [sweep, *filter(alive, children)]:
+                process.kill()
+        assert "Traceback" not in sweep.stderr.read()
 
 
 @pytest.fixture

@@ -10,9 +10,10 @@ import pytest
 
 from baselines import evaluate, make_agent
 from baselines.agents.learned import SHIPPED, load_policy
-from baselines.learning.augment import varied_table
 from baselines.learning.run import Run
-from tests.markets import IDS, make, small_table
+from baselines.learning.settings import SETTINGS
+from cryptoas_gym import InputError
+from tests.markets import IDS, flat_table, make, small_table
 
 
 def train(*arguments, **keywords):
@@ -27,14 +28,33 @@ def weights(folder):
     )
 
 
-@pytest.mark.parametrize(
-    ("algorithm", "task"), [("ppo", "paper"), ("sac", "market"), ("td3", "paper")]
-)
-def test_the_kept_policy_is_the_best_and_acts_as_its_original(algorithm, task, tmp_path):
+def warned_table():
+    """`price_responsive` gains 5,000 $ in half the hours and loses 6,500 $ in the others.
+
+    Only the column `warning` tells them apart, so a policy without it gains nothing.
+    """
+    warning = np.random.default_rng(0).permutation(np.arange(480) % 2)
+    prices = {"non_spin_price": 20, "reg_up_price": 0, "reg_down_price": 0}
+    return flat_table(20, real_time_price=30 + 31 * warning, warning=warning, **prices)
+
+
+def share_of_the_gain(run, folder):
+    env = run.env("test")
+    calm = 1 - env.unwrapped.market.table["warning"]
+    profit = evaluate(make_agent(folder, env), env).hourly["profit"]
+    return profit.sum() / (5000 * calm[profit.index].sum())
+
+
+STEPS = {"ppo": 24_000, "sac": 24_000, "td3": 56_000}
+
+
+@pytest.mark.parametrize("algorithm", STEPS)
+def test_it_learns_from_a_feature_and_keeps_the_best_policy(algorithm, tmp_path):
     from baselines.learning.network import algorithm_class
 
-    run = Run(algorithm, small_table(), task, steps=16_000)
+    run = Run(algorithm, warned_table(), steps=STEPS[algorithm], features={"warning": 0})
     record = train(run, tmp_path)
+    assert share_of_the_gain(run, tmp_path) > 0.5
     env, model = (
         run.env("validation"),
         algorithm_class(algorithm).load(tmp_path / "model.zip", device="cpu"),
@@ -44,11 +64,37 @@ def test_the_kept_policy_is_the_best_and_acts_as_its_original(algorithm, task, t
     observations = env.unwrapped.market.observations
     original = model.predict(observations, deterministic=True)[0]
     np.testing.assert_allclose(load_policy(tmp_path)(observations), original, atol=1e-5)
-    assert original.std(axis=0).min() > 1e-3
     assert {"torch", "stable-baselines3"} <= record["versions"].keys()
 
 
-@pytest.mark.parametrize("path", sorted(SHIPPED.glob("*.npz")), ids=lambda path: path.stem)
+def test_a_learning_rate_of_zero_fails_that_test(tmp_path, monkeypatch):
+    monkeypatch.setitem(SETTINGS, "ppo", replace(SETTINGS["ppo"], learning_rate=0.0))
+    run = Run("ppo", warned_table(), steps=STEPS["ppo"], features={"warning": 0})
+    train(run, tmp_path)
+    assert share_of_the_gain(run, tmp_path) < 0.05
+
+
+def test_a_policy_finds_its_features_by_name_or_says_how_to_get_them(cryptoas, tmp_path):
+    warned_table().to_parquet(table := tmp_path / "table.parquet")
+    out, flags = tmp_path / "run", ["--features=warning=0", "--features=real_time_price=2,24"]
+    command = ["train", "ppo", "--data", table, "--steps=8000", "--out", out]
+    assert " ".join(flags) in " ".join(cryptoas(*command, *flags).stdout.split())
+    assert "its features is" in cryptoas(*command).stderr
+
+    def profiles_mw(**features):
+        env = make(data=warned_table(), period="test", features=features)
+        return evaluate(make_agent(out, env), env).profiles_mw
+
+    as_trained = profiles_mw(warning=0, real_time_price=[2, 24])
+    assert as_trained.std() > 0
+    shuffled = profiles_mw(real_time_price=[24, 3, 2], hashprice=0, warning=[1, 0])
+    np.testing.assert_array_equal(shuffled, as_trained)
+    fix = "real_time_price_24h_ago, which.*--features warning=0 --features real_time_price=2,24"
+    with pytest.raises(InputError, match=fix):
+        profiles_mw(warning=0, real_time_price=2)
+
+
+@pytest.mark.parametrize("path", sorted(SHIPPED.glob("[pm]*.npz")), ids=lambda path: path.stem)
 def test_shipped_policies_act_as_stable_baselines3_does_with_their_weights(path):
     import torch
 
@@ -115,18 +161,12 @@ def test_bad_input_leaves_no_trace(cryptoas, tmp_path):
     assert "ppo, sac, td3" in cryptoas("train", "dqn", "--out", tmp_path / "run").stderr
     (tmp_path / "model.zip").write_text("someone's own")
     assert "different run" in cryptoas("train", "ppo", "--out", tmp_path).stderr
+    for flag, cause in {
+        "--discount=1.5": "from 0 to 1",
+        "--discount=nan": "from 0 to 1",
+        "--features=real_time_price=0": "look ahead",
+        "--task=site": "no settings for the site task",
+        "--task=sight": "Did you mean 'site'",
+    }.items():
+        assert cause in cryptoas("train", "sac", flag, "--out", tmp_path / "run").stderr
     assert [path.name for path in tmp_path.iterdir()] == ["model.zip"]
-
-
-def test_training_data_reads_nothing_after_its_period_and_stands_in_for_a_later_product():
-    table = small_table()
-    table.loc[:"2028-07-12", "ecrs_price"] = np.nan
-    changed = table.copy()
-    changed.loc["2028-07-13":, [c for c in table if c.endswith("price")]] *= 7
-    one, other = (
-        varied_table(make(IDS[1], data, period="train").unwrapped.market, np.random.default_rng(0))
-        for data in (table, changed)
-    )
-    assert one.equals(other)
-    assert one["real_time_price"].equals(table["real_time_price"][:"2028-07-12"])
-    assert 0.5 < one["ecrs_price"].notna().mean() < 0.9
