@@ -1,5 +1,7 @@
 """The outcomes that an agent has learned of so far."""
 
+from typing import Any
+
 import numpy as np
 
 from cryptoas_gym.envs.observation import Outcome
@@ -17,12 +19,13 @@ class Memory:
         return self._count
 
     def append(self, outcome: Outcome) -> None:
-        if self._count == len(self._hours):  # doubling keeps the time linear in the hours
-            spare = max(self._count, 24)
+        row = self._count
+        if row == len(self._hours):  # doubling keeps the time linear in the hours
+            spare = max(row, 24)
             self._hours = self._hours.map(
                 lambda rows: np.concatenate([rows, np.zeros((spare, *rows.shape[1:]), rows.dtype)])
             )
-        self._hours.map(lambda rows, value: rows.__setitem__(self._count, value), outcome)
+        _write(vars(self._hours), row, vars(outcome))
         self._count += 1
 
     def recent(self, days: int | None = None) -> Outcome:
@@ -38,4 +41,15 @@ class Memory:
 
     def at(self, rows: Indices) -> Outcome:
         """The hours with these numbers, from 0 for the oldest to `len(self) - 1`."""
-        return self._hours[rows]
+        return self._hours.map(lambda field: field.take(rows, axis=0))  # quicker than [rows]
+
+
+def _write(fields: dict[str, Any], row: int, values: dict[str, Any]) -> None:
+    """Every agent comes here every hour, so this does without `Outcome.map`."""
+    for name, field in fields.items():
+        if type(field) is np.ndarray:
+            field[row] = values[name]
+        elif isinstance(field, dict):
+            _write(field, row, values[name])
+        elif field is not None:
+            _write(vars(field), row, vars(values[name]))

@@ -18,6 +18,7 @@ from baselines.agents.learned import POLICY_FILE, Learned, load_policy, shipped
 from baselines.agents.none import NoCommitment
 from baselines.agents.ogd import OGD
 from baselines.agents.ogd_adaptive import AdaptiveOGD
+from baselines.agents.operator import Operator
 from baselines.agents.oracle import Oracle
 from baselines.agents.regulation import Regulation
 from baselines.agents.risk_aware import RiskAware
@@ -37,6 +38,7 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "greedy": Greedy,
     "regulation": Regulation,
     "scenario": Scenario,
+    "operator": Operator,
     "ppo": partial(shipped, "ppo"),
     "sac": partial(shipped, "sac"),
     "oracle": Oracle,

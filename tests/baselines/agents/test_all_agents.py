@@ -1,4 +1,6 @@
-"""What must hold for every agent, on both tasks."""
+"""What must hold for every agent, on every task."""
+
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -6,16 +8,27 @@ import pytest
 
 from baselines import Agent, evaluate, make_agent, rollout
 from baselines.agents.base import UnfitAgentError
+from baselines.agents.learned import SHIPPED
 from baselines.agents.registry import AGENTS
-from cryptoas_gym import Facility, InputError, Machine
+from cryptoas_gym import Facility, InputError, Machine, load_data
 from tests.markets import IDS, make, small_table
 
-every_id = pytest.mark.parametrize("env_id", IDS)
-every_agent = pytest.mark.parametrize("name", AGENTS)
+SITE = "CryptoASSite-v0"
+OLDER_IDS = [env_id for env_id in IDS if env_id != SITE]
+SITE_ONLY = {"operator", "planner", "pathwise"}
+HOURLY = [name for name in AGENTS if name not in SITE_ONLY]
+every_id = pytest.mark.parametrize("env_id", OLDER_IDS)
+every_agent = pytest.mark.parametrize("name", HOURLY)
+every_site_agent = pytest.mark.parametrize("name", [name for name in AGENTS if name != "sac"])
 
 
 def agent_for(name, env):
-    return make_agent(name, env, **{"iterations": 10} if name == "ssgd" else {})
+    try:
+        return make_agent(name, env, **{"iterations": 10} if name == "ssgd" else {})
+    except UnfitAgentError:
+        if name == "ppo" and env.unwrapped.task.site and not (SHIPPED / "site-ppo.npz").exists():
+            pytest.skip("no ppo is shipped for the site")
+        raise
 
 
 def seen_and_done(name, env_id, table):
@@ -88,7 +101,7 @@ def test_one_machine_type_and_one_program(name):
 @every_id
 def test_the_storm(ercot, env_id):
     env = make(env_id, "ercot", period="2021-02-15:2021-02-18")
-    profits = {name: evaluate(agent_for(name, env), env).hourly["profit"] for name in AGENTS}
+    profits = {name: evaluate(agent_for(name, env), env).hourly["profit"] for name in HOURLY}
     for profit in profits.values():
         assert (profit <= profits["oracle"] * (1 + 1e-6) + 1e-3).all()
 
@@ -101,6 +114,83 @@ def test_predict_is_stable_baselines3s(name):
     assert action in env.action_space
     assert state is None
     assert agent_for(name, env).predict(np.stack([observation] * 4))[0].shape == (4, 3)
+
+
+def on_site(name, env, hours):
+    """What the agent sees and does in the first `hours`, with the same draws of regulation."""
+    steps = islice(rollout(agent_for(name, env), env, seed=1), hours)
+    return np.array([[*step.observation, *step.action] for step in steps])
+
+
+@pytest.fixture(scope="module")
+def two_futures():
+    """June is the past, and July the period. They part at 15:00 on 2 July, which is hour 39."""
+    table = small_table(61, start="2028-06-01")
+    changed, hours = table.copy(), np.arange(len(table)) - 30 * 24
+    deployments = [c for c in table if c.endswith("_deployment")]
+    changed.loc[hours >= 39, deployments] = 1 - table[deployments]
+    changed.loc[hours >= 39, "real_time_price"] += 3000
+    changed.loc[hours >= 39, "system_load"] *= 1.3
+    prices = [c for c in table if c.endswith("price") and not c.startswith(("real", "day"))]
+    changed.loc[hours > 39, prices] *= 3
+    # The day's forecasts are known from its start, and tomorrow's are not.
+    changed.loc[hours >= 48, ["load_forecast", "day_ahead_price"]] *= 1.3
+    # Which hour was the peak is not known until the month is over, even if it has passed.
+    changed.loc[hours >= 0, "coincident_peak"] = 0.0
+    changed.loc[hours == 16, "coincident_peak"] = 1.0
+    assert table["coincident_peak"][hours == 16].item() == 0
+    return [make(SITE, data, period="2028-07-01:2028-08-01") for data in (table, changed)]
+
+
+@every_site_agent
+def test_no_look_ahead_on_the_site(two_futures, name):
+    one, other = (on_site(name, env, 41) for env in two_futures)
+    assert not np.array_equal(one[40], other[40])
+    assert np.array_equal(one[:40], other[:40]) == (name != "oracle")
+    np.testing.assert_array_equal(on_site(name, two_futures[0], 41), one)
+
+
+def test_a_peak_is_learned_only_once_its_month_is_over():
+    class Spy(Agent):
+        def choose(self, hour):
+            known.append(np.flatnonzero(self.past.recent().peaks()).tolist())
+            return np.zeros(len(hour.prices))
+
+    table, known = small_table(92, start="2028-06-01"), []
+    env = make(SITE, table, period="2028-07-01:2028-09-01")
+    list(islice(rollout(Spy(env), env), 745))
+    june, july, _ = np.flatnonzero(table["coincident_peak"])
+    assert known == [[june]] * 744 + [[june, july]]
+
+
+@pytest.fixture(scope="module", params=["clocks go forward", "clocks go back", "the storm"])
+def hard_month(request):
+    """A month's environment, and the oracle's dollars. The first two have no hours before them."""
+    if request.param == "the storm":
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("CRYPTOAS_DATA_DIR", str(request.getfixturevalue("ercot_cache")))
+            table = load_data("ercot")["2021-01-25":"2021-03-02"]
+    else:
+        table = small_table(32, start="2028-03-01" if "forward" in request.param else "2028-11-01")
+    env = make(SITE, table)
+    rewards = [step.reward for step in rollout(make_agent("oracle", env), env)]
+    assert len(rewards) in (743, 721, 672)
+    return env, sum(rewards)
+
+
+@every_site_agent
+def test_a_hard_month_on_the_site(hard_month, name):
+    env, bound = hard_month
+    steps = list(rollout(agent_for(name, env), env))
+    assert all(step.action in env.action_space for step in steps)
+    assert -np.inf < sum(step.reward for step in steps) <= bound * (1 + 1e-6)
+
+
+@every_id
+@pytest.mark.parametrize("name", sorted(SITE_ONLY & AGENTS.keys()))
+def test_a_sites_agent_says_why_it_cannot_run_elsewhere(env_id, name):
+    with pytest.raises(UnfitAgentError):
+        make_agent(name, make(env_id))
 
 
 def test_simple_agents():

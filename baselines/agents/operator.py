@@ -1,0 +1,72 @@
+"""`operator`: the rule of thumb by which a Texas site is run, paced to last the month.
+
+1. Stop from 15:00 to 18:00 on a summer day that may set the month's peak.
+2. Stop on price, if power looks dear enough to be worth the downtime.
+3. Otherwise sell the best-paid reserve.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.agents.base import Agent, UnfitAgentError
+from cryptoas_gym.envs.observation import Hour
+from cryptoas_gym.model.arrays import Array, check_number
+from cryptoas_gym.model.feasible import cheapest_vertex
+from cryptoas_gym.model.regulation import RegulationLaw
+
+PEAK_HOURS = (15, 16, 17)  # each by its start
+STOPS = ("price_stop", "curtail")
+
+
+class Operator(Agent):
+    """Its pace is the downtime left, over what would be left had the month spent evenly.
+
+    peak_share: a day may set the peak if its forecast reaches this share of the month's so far.
+    tightening: what that share gains as the pace falls from 1 to 0.
+    hurdle: the $/MWh that a stop on price must promise at a pace of 1. It goes as 1 / pace².
+
+    `tightening` and `hurdle` were chosen on the real year 2023.
+    """
+
+    def __init__(
+        self, env: Any, *, peak_share: float = 0.96, tightening: float = 0.3, hurdle: float = 400.0
+    ) -> None:
+        super().__init__(env)
+        names = self.task.program_names
+        if self.task.site is None or not set(STOPS) <= set(names):
+            raise UnfitAgentError(
+                "operator needs the site task, with its programs price_stop and curtail."
+            )
+        check_number("peak_share", peak_share)
+        check_number("tightening", tightening, zero_allowed=True)
+        check_number("hurdle", hurdle, zero_allowed=True)
+        self.peak_share, self.tightening, self.hurdle = peak_share, tightening, hurdle
+        self.allowance_mwh_per_hour = (1 - self.task.site.uptime) * self.capacity_mw
+        self.price_stop, self.curtail = (np.array(names) == stop for stop in STOPS)
+        # Regulation is deployed in most hours, so it would use up the downtime.
+        is_regulation = [isinstance(p.deployment, RegulationLaw) for p in self.task.programs]
+        self.reserves = ~(self.task.downward | is_regulation | self.price_stop | self.curtail)
+
+    def choose(self, hour: Hour) -> Array:
+        site, state = hour.site, hour.state
+        assert site is not None and state is not None
+        limits_mw, reserve_prices = self.limits_mw(hour), hour.prices * self.reserves
+        # Reserves can be sold only while the downtime left covers them, so keep an hour of it.
+        spare_mwh = state.downtime_left_mwh - self.capacity_mw * (site.hours_left > 1)
+        if spare_mwh > 0:
+            pace = state.downtime_left_mwh / (self.allowance_mwh_per_hour * site.hours_left)
+            stop_mw: Array = np.minimum(limits_mw, spare_mwh)
+
+            share = self.peak_share + self.tightening * max(1 - pace, 0)
+            is_hot_day = site.highest_forecast_today >= share * site.highest_load
+            if site.has_peak_charge and is_hot_day and hour.hour_of_day in PEAK_HOURS:
+                return stop_mw * self.curtail
+
+            expected_price = (hour.last_real_time_price + hour.day_ahead_price) / 2
+            revenue = hour.revenues @ self.capacities_mw / self.capacity_mw
+            if (expected_price - revenue - reserve_prices.max()) * pace**2 > self.hurdle:
+                return stop_mw * self.price_stop
+
+        room_mw = min(self.capacity_mw, float(state.downtime_left_mwh))
+        return cheapest_vertex(-reserve_prices, room_mw, limits_mw)
