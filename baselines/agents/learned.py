@@ -7,19 +7,25 @@ import json
 import os
 import shlex
 import zipfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.agents import pathwise
 from baselines.agents.base import Agent, UnfitAgentError
+from baselines.agents.site_inputs import market_inputs, site_inputs
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.facility_file import machine_keys
+from cryptoas_gym.envs.observation import Layout
+from cryptoas_gym.envs.task import Task, make_task
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path
 from cryptoas_gym.model.arrays import Array32
+from cryptoas_gym.model.programs import PROGRAMS, Program
 
 FORMAT = 1
 POLICY_FILE = "policy.npz"
@@ -40,7 +46,11 @@ def features(observation: ArrayLike, dollar_weights: Array32) -> Array32:
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Shift and scale the `features`, apply ReLU layers, then squash or clip into the box."""
+    """Shift and scale the `features`, apply ReLU layers, then squash or clip into the box.
+
+    On a site, `about["inputs"]` is "site" for a network that takes `site_inputs` instead, or
+    "pathwise" for one that takes `market_inputs` and whose outputs go through that agent's rule.
+    """
 
     dollar_weights: Array32
     mean: Array32
@@ -49,12 +59,34 @@ class Policy:
     about: dict[str, Any]  # "squash", "task" (see `describe_task`), "seen", and how it was trained
 
     def __call__(self, observation: ArrayLike) -> Array32:
-        x = (features(observation, self.dollar_weights) - self.mean) * self.scale
+        kind, hour = self.about.get("inputs"), None
+        if kind is None:
+            x = features(observation, self.dollar_weights)
+        else:
+            task, layout = self._site
+            own, users = np.split(np.asarray(observation), [layout.own], axis=-1)
+            hour = layout.decode(own)
+            inputs = market_inputs if kind == "pathwise" else site_inputs
+            x = np.concatenate([inputs(hour, task), users], axis=-1, dtype=np.float32)
+        x = (x - self.mean) * self.scale
         for weights, biases in self.layers[:-1]:
             x = np.maximum(x @ weights + biases, 0)
         x = x @ self.layers[-1][0] + self.layers[-1][1]
+        if hour is not None and kind == "pathwise":
+            return pathwise.action(x, hour, task)
         action: Array32 = np.tanh(x) if self.about["squash"] else x.clip(-1, 1)
         return action
+
+    @cached_property
+    def _site(self) -> tuple[Task, Layout]:
+        """As much of the site task as its inputs need, from `describe_task`."""
+        task = self.about["task"]
+        programs = [
+            replace(PROGRAMS.get(name, Program(name)), limit_mw=limit_mw)
+            for name, limit_mw in zip(task["programs"], task["limits_mw"], strict=True)
+        ]
+        site = make_task("site", programs, {"machines": task["machines"]}, **task["site"])
+        return site, Layout(site)
 
     def save(self, path: Path) -> None:
         arrays: dict[str, Any] = {name: getattr(self, name) for name in _INPUT_ARRAYS}

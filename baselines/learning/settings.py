@@ -13,6 +13,7 @@ MODULES = {
     "ppo": STABLE_BASELINES,
     "sac": STABLE_BASELINES,
     "td3": STABLE_BASELINES,
+    "pathwise": "baselines.learning.pathwise",
 }
 
 
@@ -63,7 +64,15 @@ SETTINGS = {
         action_noise=0.5,
     ),
 }
-SITE_SETTINGS: dict[str, Settings] = {}
+SITE_SETTINGS = {
+    "pathwise": Settings(
+        steps=15_000_000,
+        num_envs=64,  # months in each update
+        learning_rate=1e-2,
+        arguments={"n_steps": 745, "years": 16},  # stitched anew in each round
+        policy={"net_arch": [32, 32]},
+    ),
+}
 
 
 def settings_for(algorithm: str, task: str = "paper", discount: float | None = None) -> Settings:

@@ -82,11 +82,16 @@ def _hours() -> pd.DatetimeIndex:
     return pd.date_range("2020", "2025", freq="h", tz=TIMEZONE, inclusive="left", name="time")
 
 
-def _build_load() -> pd.DataFrame:
-    hours = _hours()
+def read_load() -> pd.DataFrame:
+    """All of the downloaded load and its forecast, which start before the history does."""
     rows = pd.read_csv(download.downloaded_files("load")[0], index_col="timestamp_utc")
     rows.index = pd.to_datetime(rows.index, utc=True) - HOUR  # the file stamps the hour's end
-    load = rows[["actual", "day_ahead"]].set_axis(LOAD_COLUMNS, axis="columns").reindex(hours)
+    return rows[["actual", "day_ahead"]].set_axis(LOAD_COLUMNS, axis="columns").tz_convert(TIMEZONE)
+
+
+def _build_load() -> pd.DataFrame:
+    hours = _hours()
+    load = read_load().reindex(hours)
     table = load.ffill().assign(coincident_peak=peak_marks(hours))
     table.attrs["notes"] = [
         f"{name}: the hour before stands in for {', '.join(map(str, hours[load[name].isna()]))}."
