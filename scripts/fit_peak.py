@@ -5,6 +5,7 @@ so the same load is also cut into months that start up to two weeks earlier and 
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -57,11 +58,10 @@ def surprise(chances: Array, peaks: Mask) -> float:
 
 def calibration(chances: Array, peaks: Mask) -> Table:
     bands = np.digitize(chances, EDGES[1:-1])
-    rows = [
-        [f"{EDGES[band]:.1%} to {EDGES[band + 1]:.1%}", f"{(bands == band).sum():,}"]
-        + [f"{chances[bands == band].sum():.1f}", str(peaks[bands == band].sum())]
-        for band in range(len(EDGES) - 1)
-    ]
+    rows = []
+    for band, (low, high) in enumerate(pairwise(EDGES)):
+        counts = (bands == band).sum(), chances[bands == band].sum(), peaks[bands == band].sum()
+        rows.append([f"{low:.1%} to {high:.1%}", *(f"{count:,.0f}" for count in counts)])
     return Table(["chance", "hours", "peaks expected", "peaks found"], rows)
 
 
