@@ -22,14 +22,16 @@ test: .venv/installed-dev
 quick: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal --exitfirst $(QUICK)
 
-# Each "name>=version" in pyproject.toml is installed at exactly that version.
+# Each dependency "name>=version" in pyproject.toml is installed at exactly that version.
+# Old packages use parts of newer ones that are deprecated, so here that is shown and is no error.
 lowest:
 	$(PYTHON) -m venv $(LOWEST)
-	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(LOWEST)/pins.txt
+	sed -n '/^dependencies/,$$p' pyproject.toml | grep -oE '"[a-z0-9-]+>=[0-9.]+"' \
+		| tr -d '"' | sed 's/>=/==/' > $(LOWEST)/pins.txt
 	grep -E '^(torch|pytest|hypothesis)==' constraints.txt >> $(LOWEST)/pins.txt
-	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt \
-		".[train,cluster]" hypothesis moviepy openpyxl pytest
-	$(LOWEST)/bin/python -m pytest $(LOWEST_TESTS)
+	$(LOWEST)/bin/python -m pip install --quiet --only-binary :all: --constraint $(LOWEST)/pins.txt \
+		".[train,cluster]" hypothesis openpyxl pytest
+	$(LOWEST)/bin/python -m pytest -W default::DeprecationWarning $(LOWEST_TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
