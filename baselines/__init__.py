@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from baselines.agents.regulation import solve_regulation as solve_regulation
     from baselines.agents.risk_aware import solve_risk_aware as solve_risk_aware
     from baselines.agents.ssgd import solve_ssgd as solve_ssgd
+    from baselines.evaluation.benchmark import compare as compare
     from baselines.evaluation.rollout import evaluate as evaluate
     from baselines.evaluation.rollout import rollout as rollout
 
 # Names load on first use, so that `cryptoas --help` does not wait for NumPy.
 _HOMES = {
     "Agent": "agents.base",
+    "compare": "evaluation.benchmark",
     "evaluate": "evaluation.rollout",
     "expected_regulation_cost": "agents.regulation",
     "make_agent": "agents.registry",

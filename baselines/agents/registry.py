@@ -1,5 +1,6 @@
-"""Agents by name: ours, a trained policy's folder, or a user's `module:name`."""
+"""Agents by name: ours, a trained policy or model, or a user's `module:name`."""
 
+import ast
 import importlib
 import inspect
 import os
@@ -43,32 +44,134 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "sac": partial(shipped, "sac"),
     "oracle": Oracle,
 }
+_SITE_ONLY = {"operator", "planner", "pathwise"}
+
+
+def default_agents(env: Any) -> list[str]:
+    """Our agents, less those made for another kind of task."""
+    is_site = unwrap(_gymnasium_env(env)).task.site is not None
+    return [name for name in AGENTS if is_site or name not in _SITE_ONLY]
 
 
 def make_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
     """An agent for `env`, fitted on the hours before its period.
 
-    `name` is one of ours, the folder of a trained policy, or "my_module:MyAgent".
+    `name` is one of ours, the folder of a trained policy, a Stable-Baselines3 "model.zip", or
+    "my_module:MyAgent". Settings may also follow it in brackets: "ssgd(days=30)".
     """
-    is_path, name = not isinstance(name, str), os.fspath(name)
-    if name in AGENTS and not is_path:
-        if Path(name, POLICY_FILE).is_file():
-            warnings.warn(f"{name!r} is our agent. For your folder, write ./{name}.", stacklevel=2)
-        valid = list(inspect.signature(AGENTS[name]).parameters)[1:]
-        for setting in settings.keys() - valid:
-            raise unknown(f"setting of {name}", setting, valid or ["(it has none)"])
-        agent = AGENTS[name](env, **settings)
-    elif is_path or Path(name).is_dir() or (name.endswith(".npz") and Path(name).is_file()):
-        agent = Learned(env, load_policy(name), name, **settings)
-    elif ":" in name:
-        agent = _users_agent(name, env, settings)
-    else:
-        hint = "Or give a trained policy's folder, or my_module:MyAgent."
-        raise InputError(f"{unknown('agent', name, AGENTS)} {hint}")
+    agent = build_agent(name, env, **settings)
     if isinstance(agent, Agent):
-        market = unwrap(env).market
+        market = unwrap(_gymnasium_env(env)).market
         agent.fit(market.history(market.first_row, seed=0)[0], seed=0)
     return agent
+
+
+def build_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
+    """`make_agent` without the fitting, which `evaluate` does anyway."""
+    is_path, env = not isinstance(name, str), _gymnasium_env(env)
+    name, written = _with_settings(os.fspath(name))
+    settings = written | settings
+    if name in AGENTS and not is_path:
+        if Path(name, POLICY_FILE).is_file():
+            warnings.warn(f"{name!r} is our agent. For your folder, write ./{name}.", stacklevel=3)
+        _check_settings(name, settings, list(inspect.signature(AGENTS[name]).parameters)[1:])
+        return AGENTS[name](env, **settings)
+    if (
+        name.endswith(".zip")
+        and not Path(name).is_dir()
+        and (":" not in name or Path(name).exists())
+    ):
+        from baselines.learning.saved_model import load_model
+
+        _check_settings(name, settings, ["statistics"])
+        return load_model(Path(name), **settings)
+    if is_path or _is_policy(name):
+        _check_settings(name, settings, [])
+        return Learned(env, load_policy(name), name)
+    if ":" in name:
+        return _users_agent(name, env, settings)
+    hint = "Or give a trained policy's folder, a model.zip, or my_module:MyAgent."
+    raise InputError(f"{unknown('agent', name, AGENTS)} {hint}")
+
+
+def is_agent_name(text: str) -> bool:
+    """Whether it has the form of something that `make_agent` takes."""
+    name = _with_settings(text)[0]
+    return name in AGENTS or ":" in name or _exists(name)
+
+
+def features_needed(name: str | os.PathLike[str]) -> dict[str, Any] | None:
+    """The `features` that the policy at this path was trained with, if it is a policy."""
+    if name in AGENTS or not _is_policy(os.fspath(name)):
+        return None
+    features: dict[str, Any] | None = load_policy(name).about.get("features")
+    return features
+
+
+def parse_agents(text: str) -> dict[str, list[str]]:
+    """Each label's names, from "ssgd, quick=ssgd(iterations=50), mine=runs/a, mine=runs/b".
+
+    A label that is repeated gathers the seeds of one method.
+    """
+    found: dict[str, list[str]] = {}
+    for item in dict.fromkeys(_split(text)):
+        label, equals, name = item.partition("=")
+        if not equals or "(" in label or _exists(item):
+            label = name = item
+        if not (label.strip() and name.strip()):
+            raise InputError(f"Write {item!r} as LABEL=AGENT, such as quick=ssgd(iterations=50).")
+        found.setdefault(label.strip(), []).append(name.strip())
+    return found
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that lie outside all brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _with_settings(text: str) -> tuple[str, dict[str, Any]]:
+    name, bracket, rest = text.partition("(")
+    if not bracket or _exists(text):
+        return text, {}
+    pairs = [part.partition("=") for part in _split(rest.removesuffix(")"))]
+    if not rest.endswith(")") or not all(
+        key.strip().isidentifier() and value for key, _, value in pairs
+    ):
+        raise InputError(f"Cannot read {text!r}. Write settings as in ssgd(iterations=50,days=30).")
+    return name.strip(), {key.strip(): _value(value.strip()) for key, _, value in pairs}
+
+
+def _value(text: str) -> Any:
+    """A Python literal, or else the text itself."""
+    try:
+        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+    except (ValueError, SyntaxError):
+        return text
+
+
+def _exists(text: str) -> bool:
+    return os.path.exists(text)  # noqa: PTH110 (Path.exists raises where the text is too long)
+
+
+def _is_policy(name: str) -> bool:
+    return Path(name).is_dir() or (name.endswith(".npz") and Path(name).is_file())
+
+
+def _check_settings(name: str, settings: dict[str, Any], valid: list[str]) -> None:
+    for setting in settings.keys() - valid:
+        raise unknown(f"setting of {name}", setting, valid or ["(it has none)"])
+
+
+def _gymnasium_env(env: Any) -> Any:
+    """The first environment inside a Stable-Baselines3 `DummyVecEnv`, or any other as it is."""
+    return getattr(env.unwrapped, "envs", [env])[0] if hasattr(env, "step_wait") else env
 
 
 def _users_agent(name: str, env: Any, settings: dict[str, Any]) -> Any:

@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import cache
+from typing import Annotated
 
 import typer
 
@@ -22,6 +23,26 @@ app.command()(paper.paper)
 app.command()(train.train)
 app.command()(train.sweep)
 app.add_typer(data.app, name="data")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"cryptoas-gym {version('cryptoas-gym')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -1,143 +1,214 @@
-"""Many agents on the same hours, summed up as plain JSON. `docs/agents.md` defines each figure."""
+"""Many agents on the same hours. `docs/scoring.md` defines each figure."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from baselines.agents.base import UnfitAgentError
-from baselines.agents.exact import best_fixed_profile
-from baselines.agents.learned import Learned, describe_task
-from baselines.agents.registry import AGENTS, make_agent
-from baselines.evaluation.provenance import overlaps, package_versions, span
-from baselines.evaluation.rollout import Result, evaluate, period_outcomes, profit
-from baselines.evaluation.statistics import blocks, bootstrap_interval, worst_days
-from cryptoas_gym.data.table import describe_origin, table_hash
-from cryptoas_gym.envs.base import unwrap
+from baselines.agents.learned import Learned
+from baselines.agents.oracle import Oracle
+from baselines.agents.registry import (
+    AGENTS,
+    build_agent,
+    default_agents,
+    features_needed,
+    is_agent_name,
+)
+from baselines.evaluation import acting, summary, tables, wrapped
+from baselines.evaluation.provenance import overlaps
+from baselines.evaluation.rollout import Result, evaluate, period_outcomes
+from baselines.evaluation.summary import Method
+from baselines.evaluation.tables import Summary as Summary
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.task import Task
-from cryptoas_gym.errors import InputError
-from cryptoas_gym.model import cost, exposure
+from cryptoas_gym.errors import InputError, unknown
+from cryptoas_gym.files import make_folder
+from cryptoas_gym.model.arrays import check_count
 
-FORMAT = 1
-Summary = dict[str, Any]
+Progress = Callable[[str, float], object]
+_HOURS_BETWEEN_REPORTS = 168
 
 
 @dataclass(frozen=True, eq=False)
-class Benchmark:
+class Comparison:
+    """What `compare` found. In a notebook it shows as a table.
+
+    `summary` is what `cryptoas benchmark --json` prints. `runs` has each label's `Result`s, one
+    for each seed, and `results` has their mean, hour by hour.
+    """
+
     summary: Summary
     results: dict[str, Result]
+    runs: dict[str, list[Result]]
+    task: Task
+    outcomes: Outcome
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each label."""
+        return tables.as_frame(self.summary)
+
+    def by(self, unit: str) -> pd.DataFrame:
+        """Total dollars, with a row for each label and a column for each "year" or "month"."""
+        totals = {label: summary.totals(r, unit)["sum"] for label, r in self.results.items()}
+        return pd.DataFrame(totals).T.rename_axis(index="agent", columns=unit)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the report, its tables and its figures, as `cryptoas benchmark --out` does."""
+        from baselines.evaluation.report import write_report
+
+        make_folder(Path(folder))
+        write_report(self, Path(folder))
+
+    def __repr__(self) -> str:
+        return tables.as_text(self.summary, with_mine=False)
+
+    def _repr_html_(self) -> str:
+        from baselines.evaluation.html import scores_html
+
+        return scores_html(self.summary)
 
 
-def run_benchmark(
+class _Entry(NamedTuple):
+    agent: Any
+    env: Any
+
+
+def compare(
+    agents: Mapping[str, Any] | Sequence[str] | None,
     env: Any,
-    names: Sequence[str] | None = None,
     *,
+    reference: str | None = None,
     seed: int = 0,
+    by: str | None = None,
     settings: dict[str, Any] | None = None,
-    progress: Callable[[str, float], object] = lambda name, done: None,
-) -> Benchmark:
-    """Score the named agents, or all that fit. `progress` hears the share of all work done."""
-    market = unwrap(env).market
-    hours = period_outcomes(env, seed)
-    agents, left_out = _make_agents(env, names)
-    needed = agents | {"oracle": make_agent("oracle", env)}  # capture is a share of its profit
-    steps = iter(np.linspace(0, 1, len(needed) * len(hours)).tolist())
-    results = {
-        name: evaluate(agent, env, seed=seed, progress=partial(_tick, progress, name, steps))
-        for name, agent in needed.items()
-    }
+    progress: Progress = lambda label, done: None,
+) -> Comparison:
+    """Score agents on the same hours: the environment's whole period.
 
-    task = market.task
-    fixed_mw = best_fixed_profile(task, hours)
-    fixed_profit = float(profit(task, fixed_mw * hours.on_offer, hours).mean())
-    summary: Summary = {
-        "format": FORMAT,
-        "hours": len(hours),
-        "agents": {
-            name: _score(name, results, fixed_profit)
-            | {"profit_by_program": _by_program(results[name], task, hours)}
-            | {"overlaps": overlaps(a.policy.about["seen"], market) if type(a) is Learned else []}
-            for name, a in agents.items()
-        },
-        "left_out": left_out,
-        "best_fixed_in_hindsight": {
-            "profit_per_hour": fixed_profit,
-            "profile_mw": dict(zip(task.program_names, fixed_mw.tolist(), strict=True)),
-        },
-        "mining_profit_per_hour": _mining_profit(task, hours),
-        "bootstrap_blocks": blocks(results["oracle"].hourly.index)[0],
-        "settings": (settings or {}) | {"period": market.period, "seed": seed} | describe_task(env),
-        "data": {
-            "description": describe_origin(market.table),
-            "origin": market.table.attrs.get("origin"),
-            "first_hour": span(market)["first_hour"],
-            "last_hour": span(market)["last_hour"],
-        },
-        "data_hash": table_hash(market.table),
-        "versions": package_versions(),
-    }
-    return Benchmark(summary, {name: results[name] for name in agents})
-
-
-def _tick(progress: Callable[[str, float], object], name: str, steps: Any) -> None:
-    progress(name, next(steps))
-
-
-def _make_agents(env: Any, names: Sequence[str] | None) -> tuple[dict[str, Any], dict[str, str]]:
-    """All are made before any runs, so that a wrong name fails at once."""
-    if names is not None:
-        if not names:
-            raise InputError(f"No agent is named. Choose from: {', '.join(AGENTS)}.")
-        return {name: make_agent(name, env) for name in names}, {}
-    agents, left_out = {}, {}
-    for name in AGENTS:
+    `agents` maps each label to anything that `evaluate` takes, a name that `make_agent` takes, or
+    a list of these: the seeds of one method. A list of names labels itself, and None means all of
+    ours that fit the task. Differences are from the label `reference`, or by default from `ssgd`
+    if it is there. `by` adds totals for each "year" or "month". `settings` are recorded with the
+    scores, and `progress` hears the label being scored and the share of all work done.
+    """
+    check_count("seed", seed, least=0)
+    if by is not None:
+        summary.check_unit(by)
+    inner = wrapped.single(env)
+    given = _labelled(default_agents(env) if agents is None else agents)
+    reference = _reference(given, reference)
+    # All are made before any runs, so that a wrong name fails at once.
+    entries, left_out = {}, {}
+    for label, value in given.items():
         try:
-            agents[name] = make_agent(name, env)
+            entries[label] = [_entry(one, env) for one in _seeds(label, value)]
         except UnfitAgentError as error:
-            left_out[name] = str(error)
-    return agents, left_out
+            if agents is not None or label == reference:
+                raise
+            left_out[label] = str(error)
 
+    # Capture is a share of the oracle's profit, whether or not it is listed.
+    oracle = next((label for label, value in given.items() if _is_name(value, "oracle")), None)
+    count = sum(map(len, entries.values())) + (oracle is None)
+    hours, done = count * (inner.market.end_row - inner.market.first_row), 0
 
-def _score(name: str, results: dict[str, Result], fixed_profit: float) -> dict[str, Any]:
-    result, bound = results[name], results["oracle"].profit_per_hour
-    paired = None
-    if "ssgd" in results:
-        lead: pd.DataFrame = result.hourly - results["ssgd"].hourly
-        paired = {
-            "profit_per_hour": float(lead["profit"].mean()),
-            "interval": list(bootstrap_interval(lead["profit"])),
-            "windfall_per_hour": float(lead["windfall"].mean()),
-        }
-    return {
-        "profit_per_hour": result.profit_per_hour,
-        "interval": list(result.interval),
-        "capture": result.profit_per_hour / bound if bound > 0 else None,
-        "difference_from_ssgd": paired,
-        "regret_per_hour": fixed_profit - result.profit_per_hour,
-        "worst_days_profit_per_day": worst_days(result.hourly["profit"]),
-        "windfall_per_hour": float(result.hourly["windfall"].mean()),
-        "committed_mw": float(result.profiles_mw.sum(axis=1).mean()),
-        "is_bound": name == "oracle",
+    def score(label: str, entry: _Entry) -> Result:
+        def tick() -> None:
+            nonlocal done
+            done += 1
+            if done % _HOURS_BETWEEN_REPORTS == 1 or done == hours:
+                progress(label, done / hours)
+
+        try:
+            result = evaluate(entry.agent, entry.env, seed=seed, progress=tick)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from error
+        return result if entry.env is env or env is inner else Result(result.hourly)
+
+    methods = {
+        label: Method(
+            runs=[score(label, entry) for entry in own],
+            is_bound=all(isinstance(entry.agent, Oracle) for entry in own),
+            overlaps=_overlaps(own),
+        )
+        for label, own in entries.items()
     }
+    bound = score("oracle", _entry("oracle", inner)) if oracle is None else methods[oracle].mean
+    found = summary.summarise(inner, methods, bound, reference, seed, by, settings or {})
+    return Comparison(
+        found | {"left_out": left_out},
+        {label: method.mean for label, method in methods.items()},
+        {label: method.runs for label, method in methods.items()},
+        inner.task,
+        period_outcomes(inner, seed),
+    )
 
 
-def _mining_profit(task: Task, hours: Outcome) -> float:
-    """With no programs. The paper's mine never stops; under `must_run` it stops at a loss."""
-    margins = np.maximum(hours.margins, 0) if task.settlement == "must_run" else hours.margins
-    return float((margins @ task.facility.capacities_mw).mean())
+def run_benchmark(env: Any, names: Sequence[str] | None = None, **options: Any) -> Comparison:
+    """`compare`, with the environment first."""
+    return compare(names, env, **options)
 
 
-def _by_program(result: Result, task: Task, hours: Outcome) -> dict[str, float]:
-    """Each program's payment, less its share by MW of the cost of shedding, and of forcing."""
-    profiles_mw = result.profiles_mw
-    shed_mw = profiles_mw * exposure(hours.deployment, task.downward)
-    shedding = cost(shed_mw, 1, hours.margins, task.facility.capacities_mw, 0, task.settlement)
-    forcing = result.hourly["lost_mining"].to_numpy(float) - shedding
-    earned = profiles_mw * hours.prices
-    for dollars, mw in ((shedding, shed_mw), (forcing, profiles_mw - shed_mw)):
-        earned -= dollars[:, None] * mw / np.maximum(mw.sum(axis=1, keepdims=True), 1e-9)
-    return dict(zip(task.program_names, earned.mean(axis=0).tolist(), strict=True))
+def _labelled(agents: Any) -> dict[str, Any]:
+    if isinstance(agents, list | tuple) and all(map(_is_name, agents)):
+        agents = {os.fspath(name): name for name in agents}
+    if not isinstance(agents, Mapping) or not all(isinstance(label, str) for label in agents):
+        raise InputError(
+            'Give the agents as a dict, with text for labels: {"mine": model, "SSGD": "ssgd"}.'
+        )
+    if not agents:
+        raise InputError(f"No agent is named. Choose from: {', '.join(AGENTS)}.")
+    return dict(agents)
+
+
+def _reference(given: dict[str, Any], reference: str | None) -> str | None:
+    """Its label. An agent that is named, but is not yet in `given`, is added."""
+    wanted = "ssgd" if reference is None else reference
+    if not isinstance(wanted, str):
+        raise InputError(f"The reference must be one of the labels: {', '.join(given)}.")
+    if wanted in given:
+        return wanted
+    named = next((label for label, value in given.items() if _is_name(value, wanted)), None)
+    if named is not None or reference is None:
+        return named
+    if not is_agent_name(reference):
+        raise unknown("reference", reference, dict.fromkeys([*given, *AGENTS]))
+    given[reference] = reference
+    return reference
+
+
+def _is_name(value: Any, name: str | None = None) -> bool:
+    return isinstance(value, str | os.PathLike) and name in (None, value)
+
+
+def _seeds(label: str, value: Any) -> Sequence[Any]:
+    seeds = value if isinstance(value, list | tuple) else [value]
+    if not seeds:
+        raise InputError(f"The list for {label!r} is empty. Give an agent for each seed.")
+    return seeds
+
+
+def _entry(value: Any, env: Any) -> _Entry:
+    """A trained policy that needs other features gets a twin of the environment that has them."""
+    if _is_name(value):
+        inner, features = wrapped.single(env), features_needed(value)
+        if features and features != inner.features and inner.spec is not None:
+            env = type(inner)(**inner.spec.kwargs | {"features": features, "render_mode": None})
+        value = build_agent(value, env)
+    acting.check_can_act(value)
+    return _Entry(value, env)
+
+
+def _overlaps(entries: list[_Entry]) -> list[str]:
+    found = [
+        overlap
+        for agent, env in entries
+        if isinstance(agent, Learned)
+        for overlap in overlaps(agent.policy.about["seen"], wrapped.single(env).market)
+    ]
+    return list(dict.fromkeys(found))

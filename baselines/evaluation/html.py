@@ -4,36 +4,43 @@ import base64
 from html import escape
 from pathlib import Path
 
-from baselines.evaluation import tables
-from baselines.evaluation.benchmark import Benchmark
+from baselines.evaluation import prose, tables
+from baselines.evaluation.benchmark import Comparison
 from baselines.evaluation.statistics import daily_profit
-from baselines.evaluation.tables import Table
+from baselines.evaluation.tables import Summary, Table
+
+_PARTS_NOTE = (
+    "Reserves are the payments for the grid's programs, less the mining lost to their deployment. "
+    "Avoided prices are the electricity that the site's own stops did not buy, less the mining "
+    "that they gave up, so a stop for the peak alone makes them negative."
+)
 
 
-def as_html(benchmark: Benchmark, pictures: dict[str, bytes]) -> str:
+def as_html(benchmark: Comparison, pictures: dict[str, bytes]) -> str:
     summary = benchmark.summary
 
     def picture(name: str) -> str:
         source = "data:image/png;base64," + base64.b64encode(pictures[name]).decode()
         return f'<img alt="{name.replace("_", " ")}" src="{source}">'
 
+    def pictured(*names: str) -> str:
+        return f'<div class="pictures">{"".join(map(picture, names))}</div>'
+
+    operators = []
+    if prose.is_site(summary):
+        operators = ["<h2>For an operator</h2>", f'<p class="note">{_PARTS_NOTE}</p>']
+        operators += [*_titled(tables.site_tables(summary)), pictured("profit_parts", "site_month")]
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     body = [
         "<h1>CryptoAS-Gym benchmark</h1>",
-        *(f"<p>{escape(line)}</p>" for line in tables.heading(summary)),
-        "<h2>Scores</h2>",
-        _table(tables.scores_table(summary)),
-        *(f'<p class="note">{escape(note)}</p>' for note in tables.notes(summary)),
-        picture("intervals"),
-        "<h2>Over time</h2>",
-        picture("cumulative_profit"),
-        "<h2>Commitments by hour of day</h2>",
-        picture("commitments_by_hour"),
-        "<h2>Commitments by month</h2>",
-        picture("commitments_by_month"),
+        scores_html(summary),
+        pictured("intervals", "cumulative_profit"),
+        *operators,
+        "<h2>Commitments by hour of day and by month</h2>",
+        pictured("commitments_by_hour", "commitments_by_month"),
         "<h2>The mine's profit, in $/h</h2>",
         _table(tables.mine_table(summary)),
-        f'<p class="note">{tables.MINE_NOTE}</p>',
+        f'<p class="note">{tables.mine_note(summary)}</p>',
         "<h2>Each agent's worst days, in $</h2>",
         _table(_worst_days(benchmark)),
         "<h2>To reproduce</h2>",
@@ -51,11 +58,32 @@ def as_html(benchmark: Benchmark, pictures: dict[str, bytes]) -> str:
     return "\n".join([*page, "</main>\n</body>\n</html>\n"])
 
 
-def _worst_days(benchmark: Benchmark) -> Table:
+def scores_html(summary: Summary) -> str:
+    """The conclusion and the scores: the top of the page, and what a notebook shows."""
+    parts = [
+        f'<p class="conclusion">{escape(summary["conclusion"])}</p>',
+        *(f"<p>{escape(line)}</p>" for line in prose.heading(summary)),
+        _table(tables.scores_table(summary)),
+        *(f'<p class="note">{escape(note)}</p>' for note in prose.notes(summary)),
+    ]
+    parts += _titled(tables.asked_tables(summary))
+    # A notebook would set the text between two dollar signs as mathematics.
+    return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
+
+
+def _titled(found: dict[str, Table]) -> list[str]:
+    return [f"<h3>{escape(title)}</h3>\n{_table(table)}" for title, table in found.items()]
+
+
+def _worst_days(benchmark: Comparison) -> Table:
     rows = []
     for name, result in benchmark.results.items():
         worst = daily_profit(result.hourly["profit"]).nsmallest(3)
-        cells = [text for day, total in worst.items() for text in (str(day), tables.dollars(total))]
+        cells = [
+            text
+            for day, total in worst.items()
+            for text in (f"{day:%Y-%m-%d}", tables.dollars(total))
+        ]
         rows.append([tables.label(name, benchmark.summary["agents"][name]), *cells])
     header = ["agent", "worst day", "profit", "second", "profit", "third", "profit"]
     return Table(header[: len(rows[0])], rows)

@@ -1,87 +1,221 @@
-"""A benchmark's plots."""
+"""A comparison's plots. Each is narrow enough to be read at the width of a paper's column."""
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
-from baselines.evaluation.benchmark import Benchmark
-from baselines.evaluation.tables import label
-from cryptoas_gym.display.style import COLOURS, agent_line
+from baselines.evaluation import site, tables
+from baselines.evaluation.benchmark import Comparison
+from baselines.evaluation.prose import interval_name
+from cryptoas_gym.display.style import COLOURS, agent_line, program_colour
+from cryptoas_gym.files import legible
 
 Size = tuple[float, float]
+_WIDTH = 4.6  # inches: in a column of 3.4, its text is still 7 points
+_MOST_LINES = 5
+_PANELS_ACROSS = 3
+_GREY = "#555555"
 
 
-def plots(benchmark: Benchmark) -> dict[str, tuple[Size, Callable[[Figure], None]]]:
+def plots(found: Comparison) -> dict[str, tuple[Size, Callable[[Figure], None]]]:
     """Each plot's name, its size in inches, and what draws it."""
-    count = len(benchmark.results)
-    panels = (9, 1.4 + 1.6 * math.ceil(count / 4))
+    count, programs = len(found.results), len(found.summary["settings"]["programs"])
+    rows = math.ceil(len(_taking_part(found)) / _PANELS_ACROSS)
+    panels_height = 0.9 + 1.1 * rows + 0.22 * math.ceil(programs / 3)
+    heights: dict[str, tuple[float, Callable[..., None]]] = {
+        "intervals": (1.4 + 0.22 * count, _intervals),
+        "cumulative_profit": (3.9, _cumulative_profit),
+        "commitments_by_hour": (panels_height, partial(_commitments, by="hour")),
+        "commitments_by_month": (panels_height, partial(_commitments, by="month")),
+    }
+    if tables.is_site(found.summary):
+        heights["profit_parts"] = (1.6 + 0.24 * count, _profit_parts)
+        heights["site_month"] = (3.6 + 0.6 * len(_site_agents(found)), _site_month)
     return {
-        "intervals": ((9, 1.6 + 0.28 * count), lambda f: _intervals(f, benchmark)),
-        "cumulative_profit": ((9, 4.6), lambda f: _cumulative_profit(f, benchmark)),
-        "commitments_by_hour": (panels, lambda f: _commitments(f, benchmark, "hour")),
-        "commitments_by_month": (panels, lambda f: _commitments(f, benchmark, "month")),
+        name: ((_WIDTH, height), partial(draw, found=found))
+        for name, (height, draw) in heights.items()
     }
 
 
-def _short(name: str) -> str:
-    """A folder's end says more than its start."""
-    return name if len(name) <= 26 else "…" + name[-25:]
+def _name(found: Comparison, name: str, longest: int = 18) -> str:
+    return legible(tables.shortened(tables.label(name, found.summary["agents"][name]), longest))
 
 
-def _intervals(figure: Figure, benchmark: Benchmark) -> None:
-    scores = benchmark.summary["agents"]
-    titles = ["Profit"] + ["Paired difference from ssgd"] * ("ssgd" in scores)
-    panels = figure.subplots(1, len(titles), sharey=True, squeeze=False)[0]
-    for row, (name, score) in enumerate(scores.items()):
-        colour = agent_line(name)["color"]
-        for axes, shown in zip(panels, (score, score["difference_from_ssgd"]), strict=False):
-            axes.plot(shown["interval"], [row, row], color=colour, linewidth=2.5)
-            axes.plot(shown["profit_per_hour"], row, "o", color=colour)
-    for axes, title in zip(panels, titles, strict=True):
-        axes.axvline(0, color="#555555", linewidth=0.8)
-        axes.set(title=title, xlabel="$/h, with a 95% interval", ylim=(len(scores) - 0.5, -0.5))
-        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
-        axes.locator_params("x", nbins=5)  # more would run together
-    panels[0].set_yticks(range(len(scores)), [_short(label(*item)) for item in scores.items()])
+def _ranked(found: Comparison) -> list[str]:
+    return sorted(found.results, key=lambda name: -found.results[name].profit_per_hour)
 
 
-def _cumulative_profit(figure: Figure, benchmark: Benchmark) -> None:
-    axes, scores = figure.subplots(), benchmark.summary["agents"]
-    ranked = sorted(scores, key=lambda name: -scores[name]["profit_per_hour"])
-    totals = {name: benchmark.results[name].hourly["profit"].cumsum() for name in ranked}
-    large = max(total.abs().max() for total in totals.values()) >= 2e6
-    unit, divisor = ("million $", 1e6) if large else ("thousand $", 1e3)
-    lines = [
-        axes.plot(pd.DatetimeIndex(t.index).tz_localize(None), t / divisor, **agent_line(name))[0]
-        for name, t in totals.items()
-    ]
-    axes.set(title="Cumulative profit over not taking part", ylabel=unit, xlabel="local date")
-    figure.legend(lines, [_short(label(n, scores[n])) for n in ranked], loc="outside right upper")
+def _taking_part(found: Comparison) -> list[str]:
+    names = [name for name, result in found.results.items() if result.profiles_mw.any()]
+    return names or list(found.results)[:1]
 
 
-def _commitments(figure: Figure, benchmark: Benchmark, by: str) -> None:
-    summary, count = benchmark.summary, len(benchmark.results)
-    programs, columns = summary["settings"]["programs"], min(count, 4)
-    grid = figure.subplots(math.ceil(count / columns), columns, sharey=True, squeeze=False)
-    for place, (name, result) in enumerate(benchmark.results.items()):
-        axes = grid.flat[place]
+def _unit(largest: float) -> tuple[str, float]:
+    """A prefix for dollars that keeps the ticks short, and what to divide by."""
+    if largest >= 2e6:
+        return "million ", 1e6
+    return ("thousand ", 1e3) if largest >= 2e3 else ("", 1)
+
+
+def _date_axis(axes: Any) -> None:
+    locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+
+
+def _intervals(figure: Figure, found: Comparison) -> None:
+    summary, names = found.summary, _ranked(found)
+    shown = {"Profit": [summary["agents"][name] for name in names]}
+    if summary["reference"] is not None:
+        title = f"Less {_name(found, summary['reference'], 12)}"
+        shown[title] = [score["difference"] for score in shown["Profit"]]
+    panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
+    for axes, (title, scores) in zip(panels, shown.items(), strict=True):
+        ends = np.array([score["interval"] for score in scores])
+        prefix, divisor = _unit(np.abs(ends).max())
+        means = np.array([score["profit_per_hour"] for score in scores]) / divisor
+        axes.axvline(0, color=_GREY, linewidth=0.8)
+        axes.hlines(range(len(names)), *(ends.T / divisor), color=COLOURS[0], linewidth=1.8)
+        axes.plot(means, range(len(names)), "o", color=COLOURS[0], markersize=4.5)
+        axes.set(title=title, xlabel=f"{prefix}$/h", ylim=(len(names) - 0.5, -0.5))
+        axes.locator_params("x", nbins=4)  # more would run together
+    panels[0].set_yticks(range(len(names)), [_name(found, name) for name in names])
+    figure.suptitle(f"Means, with {interval_name(summary)}s", fontsize=11)
+
+
+def _highlighted(found: Comparison) -> list[str]:
+    """The bound, the reference and the best of the rest, in the order of their profit."""
+    ranked, summary = _ranked(found), found.summary
+    first = [n for n in ranked if summary["agents"][n]["is_bound"] or n == summary["reference"]]
+    kept = list(dict.fromkeys(first + ranked))[:_MOST_LINES]
+    return [name for name in ranked if name in kept]
+
+
+def _cumulative_profit(figure: Figure, found: Comparison) -> None:
+    axes, named = figure.subplots(), _highlighted(found)
+    totals = {
+        name: result.hourly["profit"].cumsum().tz_localize(None)
+        for name, result in found.results.items()
+    }
+    prefix, divisor = _unit(max(total.abs().max() for total in totals.values()))
+    others = [totals[name] / divisor for name in totals if name not in named]
+    grey = [axes.plot(total, color="#C4C4C4", linewidth=0.7)[0] for total in others]
+    # Agents' own colours cannot all be told apart, so these few go by rank, each with its dashes.
+    dashes = ["-", (0, (5, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (2.5, 2.5))]
+    styles = zip([COLOURS[i] for i in (0, 5, 2, 1, 3)], dashes, strict=True)
+    lines = []
+    for name in named:
+        if found.summary["agents"][name]["is_bound"]:
+            style = agent_line("oracle") | {"linewidth": 1.1}
+        else:
+            style = dict(zip(("color", "linestyle"), next(styles), strict=True))
+        lines += axes.plot(totals[name] / divisor, **style)
+    labels = [_name(found, name) for name in named]
+    if others:
+        lines, labels = [*lines, grey[0]], [*labels, f"{len(others)} more"]
+    axes.set(title="Cumulative profit over not taking part", ylabel=f"{prefix}$")
+    _date_axis(axes)
+    _legend(figure, lines, labels)
+
+
+def _legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
+    across = 3 if max(map(len, labels)) <= 16 else 2
+    figure.legend(handles, labels, loc="outside upper center", ncols=across, columnspacing=1)
+
+
+def _commitments(figure: Figure, found: Comparison, by: str) -> None:
+    """A panel for each agent that commits anything."""
+    names, programs = _taking_part(found), found.summary["settings"]["programs"]
+    colours = [program_colour(name, among=programs) for name in programs]
+    across = min(len(names), _PANELS_ACROSS)
+    grid = figure.subplots(math.ceil(len(names) / across), across, sharey=True, squeeze=False)
+    for place, name in enumerate(names):
+        axes, result = grid.flat[place], found.results[name]
         means = pd.DataFrame(result.profiles_mw).groupby(getattr(result.hourly.index, by)).mean()
-        tops = np.cumsum(means.to_numpy(), axis=1)
-        bars = [
-            axes.bar(means.index, mw, 0.9, top - mw, color=COLOURS[i % len(COLOURS)])
-            for i, (mw, top) in enumerate(zip(means.to_numpy().T, tops.T, strict=True))
-        ]
-        axes.set_title(_short(label(name, summary["agents"][name])), fontsize=10)
-        axes.set_xticks([0, 6, 12, 18] if by == "hour" else [1, 4, 7, 10])
-        if place + columns >= count:
-            axes.set_xlabel("local hour of day" if by == "hour" else "month")
-    for axes in grid.flat[count:]:
+        steps = range(24) if by == "hour" else range(1, 13)
+        stacked = means.reindex(steps, fill_value=0).to_numpy().repeat(2, axis=0).T
+        edges = np.add.outer(steps, [-0.5, 0.5]).ravel()
+        axes.stackplot(edges, stacked, colors=colours, linewidth=0)
+        axes.set_title(_name(found, name, 15), fontsize=10)
+        axes.set(xticks=[0, 6, 12, 18] if by == "hour" else [1, 4, 7, 10], xlim=edges[[0, -1]])
+        if place + across >= len(names):
+            axes.set_xlabel("local hour" if by == "hour" else "month")
+        else:
+            axes.tick_params(labelbottom=False)
+    for axes in grid.flat[len(names) :]:
         axes.remove()
     for axes in grid[:, 0]:
-        axes.set_ylabel("mean MW")
-        axes.set_ylim(0, sum(m["capacity_mw"] for m in summary["settings"]["machines"]))
-    figure.legend(bars, list(map(_short, programs)), loc="outside upper center", ncols=5)
+        axes.set(ylabel="mean MW", ylim=(0, tables.capacity_mw(found.summary)))
+    labels = [legible(tables.shortened(name, 22)) for name in programs]
+    _legend(figure, [Patch(color=colour) for colour in colours], labels)
+
+
+def _profit_parts(figure: Figure, found: Comparison) -> None:
+    """Gains stack to the right of zero, and losses to the left."""
+    axes, names, scores = figure.subplots(), _ranked(found), found.summary["agents"]
+    parts = pd.DataFrame(scores[name]["site"]["profit_parts"] for name in names)
+    prefix, divisor = _unit(parts.abs().sum(axis=1).max())
+    rows, right, left, handles = range(len(names)), np.zeros(len(names)), np.zeros(len(names)), []
+    for values, colour in zip(parts.to_numpy().T / divisor, (4, 0, 1, 5), strict=True):
+        starts = np.where(values < 0, left, right)
+        handles.append(axes.barh(rows, values, 0.7, starts, color=COLOURS[colour]))
+        right, left = right + np.maximum(values, 0), left + np.minimum(values, 0)
+    marks = axes.plot(right + left, rows, "D", color="black", markersize=4)
+    axes.axvline(0, color=_GREY, linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.set(xlabel=f"{prefix}$/h", ylim=(len(names) - 0.5, -0.5))
+    axes.set_yticks(rows, [_name(found, name) for name in names])
+    _legend(figure, [*handles, *marks], [*(part.replace("_", " ") for part in parts), "profit"])
+
+
+def _site_agents(found: Comparison) -> list[str]:
+    """The best agent, beside the operator's rule or the next best, and the bound."""
+    ranked, scores = _ranked(found), found.summary["agents"]
+    rivals = [name for name in ranked if not scores[name]["is_bound"]]
+    kept = list(dict.fromkeys(rivals[:1] + ["operator"] * ("operator" in rivals) + rivals))[:2]
+    return kept + [name for name in ranked if scores[name]["is_bound"]][:1]
+
+
+def _site_month(figure: Figure, found: Comparison) -> None:
+    """The summer month with the highest mean price, or failing one, any month with the highest."""
+    names, hours = _site_agents(found), found.outcomes
+    own = {name: site.site_hours(found.results[name], found.task, hours) for name in names}
+    times = pd.DatetimeIndex(own[names[0]].index).tz_localize(None)
+    months, peaks = times.to_period("M"), hours.peaks()
+    prices = pd.Series(hours.real_time_price).groupby(months).mean()
+    month = prices[months[peaks] if peaks.any() else prices.index].idxmax()
+    rows = np.flatnonzero(months == month)
+    panels = figure.subplots(len(names) + 3, sharex=True)
+    load, price, *stops, left = panels
+    if hours.site is not None and hours.site.last_load[rows].any():
+        load.plot(times[rows[:-1]], hours.site.last_load[rows[1:]], color=_GREY, linewidth=0.8)
+        load.set_title("Grid load, as a share of the past year's highest", fontsize=10)
+    else:
+        load.set_title("The table has no load", fontsize=10)
+    price.plot(times[rows], hours.real_time_price[rows], color=_GREY, linewidth=0.8)
+    price.set_title("Real-time price, $/MWh", fontsize=10)
+    capacity_mw = tables.capacity_mw(found.summary)
+    for axes, name, colour, dashes in zip(stops, names, (0, 1, 6), ("-", "--", ":"), strict=False):
+        table = own[name].iloc[rows]
+        axes.fill_between(times[rows], table["off_mw"], step="post", color=COLOURS[colour], lw=0.3)
+        axes.set_title(f"MW off: {_name(found, name, 30)}", fontsize=10)
+        axes.set(ylim=(0, 1.05 * capacity_mw), yticks=[0, capacity_mw])
+        days = table["downtime_left_mwh"] / capacity_mw
+        left.plot(times[rows], days, dashes, color=COLOURS[colour], label=_name(found, name, 14))
+    left.set_title("Downtime left, in hours of the whole site", fontsize=10)
+    left.set(ylim=(0, None), xlim=times[rows[[0, -1]]])
+    for axes in (load, price, left):
+        axes.yaxis.set_major_locator(MaxNLocator(2))
+    for peak in times[rows][peaks[rows]]:
+        for axes in panels:
+            mark = axes.axvline(peak, color=COLOURS[3], linewidth=1, zorder=0.8)
+        mark.set_label("the peak")
+    _date_axis(left)
+    figure.legend(loc="outside upper center", ncols=4, columnspacing=0.8, handlelength=1.4)

@@ -1,53 +1,64 @@
-"""Step the real environment with an agent, and hand it each outcome no sooner than is allowed."""
+"""Score one agent, by stepping the real environment through its period."""
 
-import inspect
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any, NamedTuple
+from operator import itemgetter
+from typing import Any
 
 import gymnasium
 import numpy as np
 import pandas as pd
+from gymnasium.wrappers import TimeAwareObservation
 
 from baselines.agents.base import Agent
-from baselines.agents.oracle import Oracle
-from baselines.evaluation.statistics import bootstrap_interval
-from cryptoas_gym.envs.base import unwrap
+from baselines.evaluation import acting, statistics, wrapped
+from baselines.evaluation.episode import Episode, Step
+from cryptoas_gym.envs.base import profit_of
 from cryptoas_gym.envs.observation import Outcome
-from cryptoas_gym.envs.single import CryptoASEnv
 from cryptoas_gym.envs.task import Task, env_id
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import cost, exposure
-from cryptoas_gym.model.arrays import Array, check_count
+from cryptoas_gym.model.arrays import Array
 
-
-class Step(NamedTuple):
-    observation: Any
-    action: Any
-    reward: float
-    next_observation: Any
-    info: dict[str, Any]
+_WHOLE_PERIOD = {"episode_hours": None}
+_AMOUNTS = ["capacity_payment", "lost_mining", "windfall"]
+_SITE_AMOUNTS = ["restart_cost", "peak_credit", "downtime_left_mwh"]
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """One agent over one period, in unscaled dollars.
 
-    `hourly` has `profit`, `capacity_payment`, `lost_mining`, `windfall`, and `<program>_mw`.
+    `hourly` has `profit`, `capacity_payment`, `lost_mining`, `windfall`, and `<program>_mw`; at a
+    site, also `restart_cost`, `peak_credit` and `downtime_left_mwh`. `reward` is each hour's reward
+    as the wrappers gave it, or None where that cannot be known.
     """
 
     hourly: pd.DataFrame
+    reward: pd.Series | None = None
 
     @property
     def profit_per_hour(self) -> float:
         return float(self.hourly["profit"].mean())
 
     @property
+    def reward_per_hour(self) -> float | None:
+        return None if self.reward is None else float(self.reward.mean())
+
+    @property
+    def is_shaped(self) -> bool:
+        """Whether wrappers made the reward something other than the profit."""
+        return self.reward is not None and not np.allclose(self.reward, self.hourly["profit"])
+
+    @property
     def interval(self) -> tuple[float, float]:
-        """A 95% interval for `profit_per_hour`, from a bootstrap over whole weeks."""
-        return bootstrap_interval(self.hourly["profit"])
+        """A 95% interval for `profit_per_hour` if `interval_is_95`, and else a rough range."""
+        return statistics.interval(self.hourly["profit"])
+
+    @property
+    def interval_is_95(self) -> bool:
+        """False for a period under a year."""
+        return statistics.is_long_enough(self.hourly.index)
 
     @property
     def profiles_mw(self) -> Array:
@@ -55,10 +66,18 @@ class Result:
         return self.hourly.filter(regex="_mw$").to_numpy(float)
 
     def __repr__(self) -> str:
-        low, high = self.interval
+        spread = "{:z,.0f} to {:z,.0f}".format(*self.interval)
+        if self.interval_is_95:
+            spread = f"95% interval {spread}"
+        else:
+            spread = f"rough range {spread}; under a year is too short for an interval"
+        shaped = (
+            f", with a wrapped reward of {self.reward_per_hour:,.4g} an hour"
+            if self.is_shaped
+            else ""
+        )
         return (
-            f"{self.profit_per_hour:,.0f} $/h (95% interval {low:,.0f} to {high:,.0f}) "
-            f"over {len(self.hourly):,} hours"
+            f"{self.profit_per_hour:z,.0f} $/h ({spread}) over {len(self.hourly):,} hours{shaped}"
         )
 
 
@@ -67,67 +86,41 @@ def evaluate(
 ) -> Result:
     """Score an agent on the environment's whole period, in order, whatever its `episode_hours`.
 
-    `agent` is one of ours, a Stable-Baselines3 model, or a function from observation to action.
-    The seed fixes the regulation draws, so agents with one seed meet the same hours. `progress`
-    is called after each hour.
+    An `Agent` scores the same under any wrappers. A Stable-Baselines3 model, or a function from
+    observation to action, sees the wrapped environment. The seed fixes the regulation draws, so
+    agents with one seed meet the same hours. `progress` is called after each hour.
     """
-    dollars = ["capacity_payment", "lost_mining", "windfall"]
-    rows = []
-    for step in rollout(agent, env, seed=seed, options={"episode_hours": None}):
-        rows.append([*(step.info[key] for key in dollars), *step.info["profile_mw"]])
-        if progress is not None:
-            progress()
-    market = unwrap(env).market
-    hours = market.times[market.first_row : market.end_row]
-    if len(rows) < len(hours):
+    episode = Episode(agent, env, seed, _WHOLE_PERIOD, insist=True)
+    inner, ours = episode.inner, isinstance(agent, Agent)
+    hours = inner.market.times[inner.market.first_row : inner.market.end_row]
+    if not ours:
+        _check_clock(env, len(hours))
+    rewards, done = [0.0] * len(hours), 0
+    with wrapped.held_still(env, acting.training_layers(agent)):
+        for step in episode:
+            before, done = done, len(episode.settled)
+            rewards[max(done - 1, 0)] += step.reward  # a step of several hours pays in its last
+            if progress is not None:
+                for _ in range(before, done):
+                    progress()
+    if done < len(hours):
+        if ours:  # it needs none of the wrappers
+            return Result(evaluate(agent, inner, seed=seed).hourly)
         raise InputError(
-            f"A wrapper ended the episode after {len(rows)} of the period's {len(hours):,} hours. "
-            "Evaluate without a time limit."
+            f"A wrapper ended the episode after {done} of the period's {len(hours):,} hours. "
+            "Evaluate without a time limit, or any other wrapper that ends episodes."
         )
-    programs = [f"{name}_mw" for name in market.task.program_names]
-    hourly = pd.DataFrame(rows, index=hours, columns=dollars + programs)
-    # From the info, not the reward, which a wrapper may have scaled.
-    hourly.insert(0, "profit", hourly["capacity_payment"] - hourly["lost_mining"])
-    return Result(hourly)
+    hourly = _hourly(episode.settled, hours, inner.task)
+    if ours and episode.stands_in and any(map(wrapped.may_read_actions, wrapped.layers(env))):
+        return Result(hourly)
+    return Result(hourly, pd.Series(rewards, hours, name="reward"))
 
 
 def rollout(
     agent: Any, env: Any, *, seed: int = 0, options: dict[str, Any] | None = None
 ) -> Iterator[Step]:
     """One episode, step by step. An `Agent` starts afresh from the hours before it, and learns."""
-    check_count("seed", seed, least=0)
-    inner = unwrap(env)
-    if not isinstance(inner, CryptoASEnv):
-        raise InputError("Scoring needs a single environment, from gymnasium.make.")
-    act = _as_function(agent)
-    observation, _ = env.reset(seed=seed, options=options)
-    ours = isinstance(agent, Agent)
-    if ours:
-        if not hasattr(agent, "task"):
-            raise InputError(f"{type(agent).__name__}.__init__ must call super().__init__(env).")
-        if _rules(agent.task) != _rules(inner.task):
-            raise InputError("This agent was made for another task. Make it with this environment.")
-        if isinstance(agent, Oracle):
-            agent.watch(env)
-        known, late = inner.market.history(inner.start_row, seed)
-        agent.fit(known, seed)
-        # Outcomes wait here, by table row, until they are `lag_hours` old.
-        waiting: deque[tuple[int, Outcome, Array | None]] = deque(
-            (len(known) + i, late[i], None) for i in range(len(late))
-        )
-        outcomes = inner.outcomes_ahead()
-
-    done, hour = False, 0
-    while not done:
-        action = act(observation)
-        next_observation, reward, terminated, truncated, info = env.step(action)
-        yield Step(observation, action, float(reward), next_observation, info)
-        if ours:
-            row = inner.start_row + hour
-            waiting.append((row, outcomes[hour], info["profile_mw"]))
-            if waiting[0][0] <= row + 1 - inner.task.lag_hours:
-                agent.learn(*waiting.popleft()[1:])
-        observation, done, hour = next_observation, terminated or truncated, hour + 1
+    yield from Episode(agent, env, seed, options, insist=False)
 
 
 def make_env(task: str, **arguments: Any) -> Any:
@@ -137,44 +130,33 @@ def make_env(task: str, **arguments: Any) -> Any:
 
 def period_outcomes(env: Any, seed: int) -> Outcome:
     """The hours that `evaluate` meets with this seed."""
-    env.reset(seed=seed, options={"episode_hours": None})
-    outcomes: Outcome = env.unwrapped.outcomes_ahead()
-    return outcomes
+    inner = wrapped.single(env)
+    inner.reset(seed=seed, options=_WHOLE_PERIOD)
+    return inner.outcomes_ahead()
 
 
 def profit(task: Task, profiles_mw: Array, hours: Outcome, settlement: str | None = None) -> Array:
-    """Each hour's dollars from feasible profiles, with no stepping."""
+    """Each hour's dollars from feasible profiles, with no stepping, and without a site's rules."""
     exposed, rule = exposure(hours.deployment, task.downward), settlement or task.settlement
     return -cost(
         profiles_mw, exposed, hours.margins, task.facility.capacities_mw, hours.prices, rule
     )
 
 
-def _rules(task: Task) -> tuple[Any, ...]:
-    return task.program_names, task.limits_mw.tolist(), task.facility, task.settlement
+def _check_clock(env: Any, hours: int) -> None:
+    for layer in wrapped.layers(env):
+        if isinstance(layer, TimeAwareObservation) and layer.max_timesteps < hours:
+            raise InputError(
+                f"TimeAwareObservation counts to {layer.max_timesteps} hours, and the period is "
+                f"one episode of {hours:,}, so the agent would see times that it has never met. "
+                "Score a period no longer than an episode, or train without that wrapper."
+            )
 
 
-def _as_function(agent: Any) -> Callable[[Any], Any]:
-    act = getattr(agent, "act", None)
-    if act is None and hasattr(agent, "predict"):
-        return _from_predict(agent.predict)
-    if isinstance(agent, type) or not callable(act or agent):
-        raise InputError(
-            f"Cannot act with {agent!r}. Give an agent from make_agent, an object with act or "
-            "predict, or a function from an observation to an action."
-        )
-    function: Callable[[Any], Any] = act or agent
-    return function
-
-
-def _from_predict(predict: Callable[..., Any]) -> Callable[[Any], Any]:
-    """Stable-Baselines3's returns the action and a state. A user's own may return the action."""
-    arguments = inspect.signature(predict).parameters.values()
-    takes_flag = any(a.name == "deterministic" or a.kind is a.VAR_KEYWORD for a in arguments)
-
-    def act(observation: Any) -> Any:
-        found = predict(observation, deterministic=True) if takes_flag else predict(observation)
-        with_state = isinstance(found, tuple) and not isinstance(found[-1], Real)
-        return np.asarray(found[0] if with_state else found)
-
-    return act
+def _hourly(settled: list[dict[str, Any]], hours: pd.Index, task: Task) -> pd.DataFrame:
+    amounts = _AMOUNTS + _SITE_AMOUNTS * (task.site is not None)
+    values = np.array(list(map(itemgetter(*amounts), settled)), dtype=float)
+    profits = profit_of(dict(zip(amounts, values.T, strict=True)))
+    table = np.column_stack([profits, values, [info["profile_mw"] for info in settled]])
+    programs = [f"{name}_mw" for name in task.program_names]
+    return pd.DataFrame(table, index=hours, columns=["profit", *amounts, *programs])

@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from cryptoas_gym.files import atomic_path
+from cryptoas_gym.files import atomic_path, legible
 
 # For series that are neither programs nor agents, in order.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
@@ -87,7 +87,10 @@ def program_colour(name: str, among: Sequence[str] = ()) -> str:
 
 @contextmanager
 def figure(
-    origin: str, *paths: str | os.PathLike[str], size: tuple[float, float] = (8, 4.5)
+    origin: str,
+    *paths: str | os.PathLike[str],
+    size: tuple[float, float] = (8, 4.5),
+    dpi: int | None = None,
 ) -> Iterator[Figure]:
     """Yield a figure to draw on, then write it to each path.
 
@@ -95,9 +98,9 @@ def figure(
     """
     with matplotlib.rc_context(STYLE):
         drawing = Figure(figsize=size)
-        drawing.supxlabel(origin, x=0.995, ha="right", fontsize=8, color="#555555")
+        drawing.supxlabel(legible(origin), x=0.995, ha="right", fontsize=8, color="#555555")
         yield drawing
         for path in paths:
             undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
             with atomic_path(path) as scratch:
-                drawing.savefig(scratch, metadata=undated)
+                drawing.savefig(scratch, dpi=dpi, metadata=undated)

@@ -2,11 +2,16 @@ import json
 import shlex
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from baselines import evaluate
+from baselines.agents.learned import Policy, describe_task
 from baselines.agents.registry import AGENTS
+from baselines.evaluation.rollout import make_env
 from tests.markets import small_table
 
 DAY = "--period=2032-07-01:2032-07-02"
@@ -16,7 +21,8 @@ EXAMPLE = Path(__file__).parents[3] / "docs" / "example-mine.toml"
 @pytest.mark.parametrize("task", ["paper", "market"])
 def test_json_stands_alone_and_its_command_reproduces_it(cryptoas, task):
     first = json.loads(cryptoas("benchmark", DAY, "--task", task, "--json", "--seed", 3).stdout)
-    assert (first["format"], first["hours"], list(first["agents"])) == (1, 24, list(AGENTS))
+    assert (first["format"], first["hours"], first["left_out"]) == (1, 24, {})
+    assert AGENTS.keys() - first["agents"].keys() <= {"operator", "planner", "pathwise"}
     assert first["agents"]["oracle"]["capture"] == 1
     command = shlex.split(first["settings"]["command"])[1:]
     assert json.loads(cryptoas(*command, "--json").stdout) == first
@@ -79,3 +85,49 @@ def test_bad_input(cryptoas, tmp_path, monkeypatch, arguments, cause):
 def test_help_loads_nothing_heavy():
     code = "import sys, baselines.cli.main; print({'numpy', 'pandas', 'torch'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_labels_settings_seeds_and_a_reference(cryptoas):
+    agents = "few=ssgd(iterations=5, days=7), ssgd, pair=none, pair=even"
+    flags = [DAY, "--agents", agents, "--reference=even", "--by=year", "--json"]
+    found = json.loads(cryptoas("benchmark", *flags).stdout)
+    few, ssgd, pair, even = found["agents"].values()
+    assert list(found["agents"]) == ["few", "ssgd", "pair", "even"]
+    assert few["difference_from_ssgd"]["profit_per_hour"] != 0
+    lead = ssgd["profit_per_hour"] - even["profit_per_hour"]
+    assert ssgd["difference"]["profit_per_hour"] == pytest.approx(lead)
+    assert pair["seeds"]["runs"] == [0, even["profit_per_hour"]]
+    assert even["by"]["2032"]["total_dollars"] == pytest.approx(24 * even["profit_per_hour"])
+    again = cryptoas(*shlex.split(found["settings"]["command"])[1:], "--json")
+    assert json.loads(again.stdout) == found
+
+
+def test_what_was_assumed_is_said(cryptoas, tmp_path):
+    small_table(10).to_csv(tmp_path / "own.csv")
+    flags = ["benchmark", "--agents=none", "--data", tmp_path / "own.csv", "--facility", EXAMPLE]
+    assumed = cryptoas(*flags).stdout
+    assert all(words in assumed for words in ("--task market", "2 of its 10 days", "--period all"))
+    chosen = cryptoas(*flags, "--task=paper", "--period=all").stdout
+    assert not any(flag in chosen for flag in ("--task", "--period"))
+
+
+def test_a_policy_gets_the_features_that_it_needs(cryptoas, tmp_path):
+    features = {"real_time_price": [2]}
+    env = make_env("paper", period=DAY.partition("=")[2], features=features)
+    count = len(env.unwrapped.observation_names)
+    weights = np.zeros((2 * count, 3), np.float32)
+    weights[count - 1, 0] = 0.2  # it reads the feature alone
+    about = {"squash": False, "task": describe_task(env), "seen": [], "features": features}
+    ones = np.ones(2 * count, np.float32)
+    policy = Policy(ones[:count], 0 * ones, ones, [(weights, np.zeros(3, np.float32))], about)
+    policy.save(tmp_path / "lr=0.1" / "policy.npz")
+    right = evaluate(policy, env).profit_per_hour
+    for more in ([], ["--features=btc_price=1"], ["--features=real_time_price=2"]):
+        agents = f"{tmp_path / 'lr=0.1'},ppo"
+        found = json.loads(cryptoas("benchmark", DAY, "--json", "--agents", agents, *more).stdout)
+        assert next(iter(found["agents"].values()))["profit_per_hour"] == right != 0
+    assert found["settings"]["features"] == features
+
+
+def test_version(cryptoas):
+    assert cryptoas("--version").stdout == f"cryptoas-gym {version('cryptoas-gym')}\n"

@@ -1,7 +1,15 @@
-import pytest
+import json
+import re
 
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from baselines import compare
 from baselines.evaluation.benchmark import run_benchmark
 from baselines.evaluation.rollout import make_env
+from cryptoas_gym import InputError
 from tests.markets import IDS, flat_table, make
 
 
@@ -65,3 +73,104 @@ def test_the_real_validation_year_matches_a_separate_implementation(ercot):
     assert found["even"] == pytest.approx(4265, rel=0.06)
     assert summary["best_fixed_in_hindsight"]["profit_per_hour"] == pytest.approx(10_692, abs=1)
     assert summary["agents"]["scenario"]["capture"] >= 0.91
+
+
+def constant(share):
+    return lambda observation: [share]
+
+
+def flat_env(days=2):
+    """A share of the 250 MW earns 1,000 $/h times that share."""
+    table = flat_table(1, rrs_price=4)
+    hours = pd.date_range(table.index[0], periods=24 * days, freq="h", name="time")
+    return make(data=table.reindex(hours, method="ffill"), programs=["rrs"])
+
+
+def test_labels_a_reference_and_seeds():
+    shares = [0.5, 0.6, 0.7, 0.8, 0.9]
+    agents = {"five": list(map(constant, shares)), "two": [constant(0), constant(0.2)]}
+    found = compare(agents | {"base": constant(0.25), "idle": "none"}, flat_env(), reference="base")
+    table = found.table
+    assert list(table.index) == ["five", "two", "base", "idle"]
+    assert list(table["profit_per_hour"]) == pytest.approx([700, 100, 250, 0])
+    assert list(table["difference"]) == pytest.approx([450, -150, 0, -250])
+    assert list(table["capture"]) == pytest.approx([0.7, 0.1, 0.25, 0])
+    assert list(table["seeds"]) == [5, 2, 1, 1]
+    low, high = stats.ttest_1samp(np.multiply(shares, 1000), 0).confidence_interval()
+    ends = ["seed_low", "seed_high", "difference_seed_low", "difference_seed_high"]
+    assert list(table.loc["five", ends]) == pytest.approx([low, high, low - 250, high - 250])
+    assert table.loc["two", ends].isna().all()
+    assert "Fewer than 5 seeds" in " ".join(repr(found).split())
+    assert "<table>" in found._repr_html_()
+    json.dumps(found.summary, allow_nan=False)
+
+
+def test_totals_add_up():
+    found = compare({"half": constant(0.5)}, flat_env(33), by="month")
+    assert found.by("month").loc["half"].to_dict() == {"2028-07": 744 * 500, "2028-08": 48 * 500}
+    assert found.by("year").loc["half", "2028"] == found.table.loc["half", "total_dollars"]
+    assert found.summary["agents"]["half"]["by"]["2028-08"]["capture"] == 0.5
+
+
+def test_the_conclusion_follows_the_intervals():
+    def first_half(observation):
+        return [0.75 * (observation[2] > 0)]  # of the year
+
+    agents = {"steady": constant(0.5), "moody": first_half, "low": constant(0.25)}
+    said = compare(agents, flat_env(365), reference="low").summary["conclusion"]
+    leads, over_second, over_reference = said.split(". ")
+    assert leads.startswith("steady leads, with 500 $/h")
+    assert re.search(r"over moody, .* not clear: the 95% interval, .* includes zero", over_second)
+    assert re.search(
+        r"250 \$/h over low, the reference, is clear: .* excludes zero", over_reference
+    )
+    short = repr(compare(agents, flat_env()))
+    assert "too short" in " ".join(short.split())
+    assert "95%" not in short
+
+
+@pytest.mark.parametrize(
+    ("agents", "options", "cause"),
+    [
+        ({}, {}, "No agent"),
+        ([print], {}, "as a dict"),
+        ({"a": []}, {}, "is empty"),
+        ({"a": 3}, {}, "Cannot act"),
+        ({"mine": "none"}, {"reference": "mime"}, "Did you mean 'mine'"),
+        ({"a": "none"}, {"by": "week"}, "year, month"),
+        ({"a": "ssgd(days"}, {}, "Write settings"),
+        ({"a": "ssgd(dais=3)"}, {}, "Did you mean 'days'"),
+        ({"wide": lambda _: [0, 0]}, {}, "wide: An action"),
+    ],
+)
+def test_bad_input(agents, options, cause):
+    with pytest.raises(InputError, match=cause):
+        compare(agents, flat_env(), **options)
+
+
+def test_a_sites_worked_month(tmp_path):
+    """June: all off in the first hour, and 100 MW of deployed reserve in the second, the peak."""
+    hours = pd.date_range("2028-06-01", periods=720, freq="h", tz="America/Chicago", name="time")
+    table = pd.DataFrame(flat_table(1).iloc[0].to_dict(), hours)
+    table = table.assign(system_load=50_000.0, load_forecast=50_000.0)
+    table.loc[hours[1], ["system_load", "rrs_deployment"]] = 60_000, 0.5
+    actions = iter([[0, 1], [0.8, 0]] + [[0, 0]] * 718)
+    env = make("CryptoASSite-v0", table, programs=["rrs", "curtail"])
+    found = compare({"worked": lambda _: next(actions), "none": "none"}, env, by="month")
+    score, stopped = found.summary["agents"]["worked"], 150 * 70 + 100 * (79.2 / 0.672 - 30)
+    parts = {"reserves": 1000 - 7000, "avoided_prices": -stopped}
+    parts |= {"peak_credit": 1_669_000, "restarts": -2500}
+    assert score["site"]["profit_parts"] == pytest.approx({k: v / 720 for k, v in parts.items()})
+    assert score["by"]["2028-06"]["total_dollars"] == pytest.approx(sum(parts.values()))
+    assert score["site"]["months"]["2028-06"] == {
+        "downtime_used_mwh": pytest.approx(350),
+        "downtime_allowed_mwh": pytest.approx(9000),
+        "peak_hour": hours[1].isoformat(),
+        "off_at_peak_mw": pytest.approx(100),
+    }
+    assert score["regret_per_hour"] is found.summary["best_fixed_in_hindsight"] is None
+    assert 0 < score["capture"] < 1
+    found.save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("For an operator", "40% off", "missed", "site month"))
+    assert "regret" not in page

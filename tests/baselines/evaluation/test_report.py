@@ -4,8 +4,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from baselines.evaluation.benchmark import run_benchmark
-from baselines.evaluation.report import write_report
+from baselines import compare
 from cryptoas_gym import Program
 from tests.markets import make
 
@@ -29,10 +28,9 @@ class Page(HTMLParser):
 def folder(tmp_path_factory):
     """A report in which an agent and a program have an awkward name."""
     program = Program(NAME, price_column="rrs_price", deployment=lambda table: 0)
-    found = run_benchmark(make(programs=["reg_up", program], period="test"), ["even", "oracle"])
-    for mapping in (found.results, found.summary["agents"]):
-        mapping[NAME] = mapping.pop("even")
-    write_report(found, folder := tmp_path_factory.mktemp("report"))
+    env = make(programs=["reg_up", program], period="test")
+    found = compare({NAME: "even", "oracle": "oracle"}, env, reference=NAME, by="month")
+    found.save(folder := tmp_path_factory.mktemp("report"))
     return folder
 
 
@@ -54,6 +52,11 @@ def test_the_page_stands_alone_and_names_stay_text(folder):
     assert {NAME, "oracle (bound)"} <= set(page.texts)
     digest = json.loads((folder / "results.json").read_text())["data_hash"]
     assert all(fact in " ".join(page.texts) for fact in (digest, "simulated data", "worst days"))
+
+
+def test_each_figure_is_also_a_pdf(folder):
+    pictures = {path.stem for path in folder.glob("*.png")}
+    assert {path.stem for path in folder.glob("*.pdf")} == pictures != set()
 
 
 def test_names_stay_text_in_latex_and_markdown(folder):

@@ -1,0 +1,184 @@
+"""One episode. Beneath the wrappers, each hour's dollars are noted, and an `Agent` acts."""
+
+import copy
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import is_dataclass
+from functools import partial
+from itertools import repeat
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.agents.base import Agent
+from baselines.agents.learned import Learned
+from baselines.agents.oracle import Oracle
+from baselines.evaluation import acting, wrapped
+from cryptoas_gym.envs.observation import Outcome
+from cryptoas_gym.envs.single import CryptoASEnv
+from cryptoas_gym.envs.task import Task
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.model.arrays import Array, check_count
+
+
+class Step(NamedTuple):
+    observation: Any
+    action: Any
+    reward: float
+    next_observation: Any
+    info: dict[str, Any]
+
+
+class Episode:
+    """Iterate over it for the steps, as the outermost wrapper shows them.
+
+    While the wrappers run, they reach the environment through `_reset` and `_step`. So `settled`
+    holds each hour's own `info`, whatever they skip, repeat or rewrite. And an `Agent` reads the
+    environment's own observation, and its action arrives unchanged.
+    """
+
+    def __init__(
+        self, agent: Any, env: Any, seed: int, options: dict[str, Any] | None, *, insist: bool
+    ) -> None:
+        """With `insist`, no wrapper can drop or change the seed and the options."""
+        check_count("seed", seed, least=0)
+        self.inner = wrapped.single(env)
+        acting.check_can_act(agent)
+        self.settled: list[dict[str, Any]] = []
+        self._agent, self._env, self._insist = agent, env, insist
+        self._start: dict[str, Any] = {"seed": seed, "options": options}
+        self._pupil = _Pupil(agent, self.inner, seed) if isinstance(agent, Agent) else None
+        # Wrappers with other actions than the environment's cannot be handed the agent's own.
+        self.stands_in = self._pupil is not None and not acting.accepts(
+            env.action_space, self.inner.action_space
+        )
+        self._own = {"reset": self.inner.reset, "step": self.inner.step}
+        self._begun = self._abandoned = False
+
+    def __iter__(self) -> Iterator[Step]:
+        env = wrapped.FirstOfVecEnv(self._env) if wrapped.is_vec_env(self._env) else self._env
+        observation, _ = self._through(env, "reset", **copy.deepcopy(self._start))
+        self._begun, pupil = True, self._pupil
+        if pupil is None:
+            act = acting.as_function(self._agent, self._env, observation, self._raw)
+        stand_in = _stand_in(env.action_space) if self.stands_in else None
+        step = self._step if env is self.inner else partial(self._through, env, "step")
+
+        done = False
+        while not done:
+            action = act(observation) if pupil is None else pupil.action(self._raw)
+            following, reward, terminated, truncated, info = step(
+                action if stand_in is None else stand_in
+            )
+            yield Step(observation, action, float(reward), following, info)
+            observation, done = following, terminated or truncated or self._ended or self._abandoned
+
+    def _through(self, env: Any, method: str, *arguments: Any, **keywords: Any) -> Any:
+        own = vars(self.inner)
+        before = {name: own[name] for name in self._own if name in own}
+        own.update(reset=self._reset, step=self._step)
+        try:
+            return getattr(env, method)(*arguments, **keywords)
+        finally:
+            del own["reset"], own["step"]
+            own.update(before)
+
+    def _reset(self, **given: Any) -> Any:
+        if self._begun:  # a wrapper starts the next episode, which is none of ours
+            self._abandoned = True
+            return self._own["reset"](**given)
+        observation, info = self._own["reset"](**(self._start if self._insist else given))
+        self._raw, self._ended = observation.copy(), False
+        self.settled.clear()
+        if self._pupil is not None:
+            self._pupil.start()
+        return observation, info
+
+    def _step(self, action: Any) -> Any:
+        if self._abandoned:
+            return self._own["step"](action)
+        pupil = self._pupil
+        found = self._own["step"](action if pupil is None else pupil.action(self._raw))
+        observation, _, terminated, truncated, info = found
+        # Copies, since a wrapper or an agent may change its own in place.
+        self._raw, self._ended = observation.copy(), terminated or truncated
+        self.settled.append(info | {"profile_mw": info["profile_mw"].tolist()})
+        if pupil is not None:
+            pupil.settle(info["profile_mw"].copy())
+        return found
+
+
+class _Pupil:
+    """An `Agent` in an episode. It is told each outcome no sooner than is allowed."""
+
+    def __init__(self, agent: Agent, env: CryptoASEnv, seed: int) -> None:
+        if not hasattr(agent, "task"):
+            raise InputError(f"{type(agent).__name__}.__init__ must call super().__init__(env).")
+        if _rules(agent.task) != _rules(env.task) or agent._layout.names != env.observation_names:
+            raise InputError("This agent was made for another task. Make it with this environment.")
+        self._agent, self._env, self._seed = agent, env, seed
+
+    def start(self) -> None:
+        agent, env = self._agent, self._env
+        if isinstance(agent, Oracle):
+            agent.watch(env)
+        known, late = env.market.history(env.start_row, self._seed)
+        agent.fit(known, self._seed)
+        # Outcomes wait here until they are `lag_hours` old. The table may not reach that far back.
+        self._waiting: deque[tuple[Outcome, Array | None]] = deque(zip(_each(late), repeat(None)))
+        ahead = env.outcomes_ahead()
+        self._outcomes = None if _inherits(agent.learn, Learned.learn) else _each(ahead)
+        self._action: Any = None
+        self._hours = None
+        if _inherits(agent.act, Agent.act) and env.task.site is None:
+            # Actions change no observation, and decoding all at once is several times quicker.
+            layout = env.market.layout
+            self._hours = _each(layout.decode(layout.encode(ahead)))
+
+    def action(self, observation: Any) -> Any:
+        """For the coming hour. The agent is asked once."""
+        if self._action is None:
+            if self._hours is None:
+                self._action = self._agent.act(observation)
+            else:
+                self._action = self._agent.action_for(next(self._hours))
+        return self._action
+
+    def settle(self, profile_mw: Array) -> None:
+        self._action = None
+        if self._outcomes is not None:
+            self._waiting.append((next(self._outcomes), profile_mw))
+            if len(self._waiting) >= self._env.task.lag_hours:
+                self._agent.learn(*self._waiting.popleft())
+
+
+def _inherits(method: Any, function: Any) -> bool:
+    return getattr(method, "__func__", None) is function
+
+
+def _each(hours: Any) -> Iterator[Any]:
+    """`hours[0]`, `hours[1]` and so on, several times quicker than by indexing."""
+    if isinstance(hours, np.ndarray):
+        return iter(hours)
+    parts = vars(hours) if is_dataclass(hours) else hours
+    if not parts:
+        return repeat(hours)
+    return _rows(type(hours), list(parts), [_each(part) for part in parts.values()])
+
+
+def _rows(kind: Any, names: list[str], columns: list[Iterator[Any]]) -> Iterator[Any]:
+    for values in zip(*columns, strict=False):
+        row = kind.__new__(kind)  # a frozen dataclass's __init__ is slow
+        (row if kind is dict else row.__dict__).update(zip(names, values, strict=False))
+        yield row
+
+
+def _rules(task: Task) -> tuple[Any, ...]:
+    return task.program_names, task.limits_mw.tolist(), task.facility, task.settlement, task.site
+
+
+def _stand_in(space: Any) -> Any:
+    """Any action that the wrappers accept. It never reaches the environment."""
+    space = copy.deepcopy(space)  # sampling would move its generator on
+    space.seed(0)
+    return space.sample()

@@ -1,0 +1,143 @@
+"""Stable-Baselines3 models get the score that its own `evaluate_policy` gives, or a refusal."""
+
+import copy
+
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+from baselines import compare, evaluate, make_agent
+from cryptoas_gym import DiscreteProfiles, InputError
+from tests.markets import make, small_table
+
+TABLE = small_table(2)
+
+
+def plain():
+    return make(data=TABLE)
+
+
+def vec(count=1):
+    return DummyVecEnv([plain] * count)
+
+
+def trained(env, algorithm=PPO, policy="MlpPolicy"):
+    model = algorithm(policy, env, n_steps=20, batch_size=20, n_epochs=1, seed=0, device="cpu")
+    model.learn(20)
+    model.policy.action_net.weight.data *= 50  # so that what it sees matters
+    return model
+
+
+def theirs(model, env):
+    env.seed(0)
+    return evaluate_policy(model, env, n_eval_episodes=1, warn=False)[0] / 48
+
+
+def frozen(normaliser, envs):
+    found = VecNormalize(envs, training=False, norm_reward=False)
+    found.obs_rms = copy.deepcopy(normaliser.obs_rms)
+    return found
+
+
+@pytest.fixture(scope="module")
+def model():
+    return trained(VecNormalize(vec(2)))
+
+
+@pytest.fixture(scope="module")
+def right(model):
+    score = theirs(model, frozen(model.get_env(), vec()))
+    assert theirs(model, vec()) != pytest.approx(score, rel=0.02)
+    return pytest.approx(score, rel=1e-5)
+
+
+def test_a_model_brings_its_statistics_and_keeps_them(model, right):
+    training = model.get_env()
+    before = copy.deepcopy([vars(training.obs_rms), vars(training.ret_rms)])
+    by_hand = wrappers.TransformObservation(plain(), training.normalize_obs, None)
+    for env in (plain(), vec(), training, VecNormalize(vec()), frozen(training, vec()), by_hand):
+        assert evaluate(model, env).profit_per_hour == right
+    np.testing.assert_equal([vars(training.obs_rms), vars(training.ret_rms)], before)
+    assert training.training
+
+
+def test_our_agents_under_vector_wrappers(model, right):
+    table = compare({"mine": model, "ogd": "ogd"}, model.get_env()).table
+    assert table.loc["mine", "profit_per_hour"] == right
+    ogd = evaluate(make_agent("ogd", plain()), plain())
+    assert table.loc["ogd", "profit_per_hour"] == ogd.profit_per_hour
+
+
+def test_a_saved_model_needs_its_own_statistics(model, right, tmp_path):
+    def score(name):
+        return evaluate(make_agent(name, plain()), plain()).profit_per_hour
+
+    model.save(path := tmp_path / "model.zip")
+    other = VecNormalize(vec(2))
+    other.reset()
+    other.save(tmp_path / "vecnormalize.pkl")
+    with pytest.raises(InputError, match="statistics that scaled them are not known"):
+        score(path)
+    for env in (plain(), VecNormalize(vec()), wrappers.NormalizeObservation(plain())):
+        with pytest.raises(InputError, match="not known"):
+            evaluate(PPO.load(path), env)
+    assert evaluate(PPO.load(path), frozen(model.get_env(), vec())).profit_per_hour == right
+    model.get_env().save(tmp_path / "kept.pkl")
+    assert score(f"{path}(statistics={tmp_path / 'kept.pkl'})") == right
+    model.get_env().save(tmp_path / "vec_normalize.pkl")
+    assert score(path) == right
+
+
+def test_a_saved_model_whose_rewards_alone_were_normalised(tmp_path):
+    model = trained(VecNormalize(vec(), norm_obs=False))
+    model.save(tmp_path / "model.zip")
+    found = evaluate(make_agent(tmp_path / "model.zip", plain()), plain())
+    assert found.profit_per_hour == pytest.approx(theirs(model, vec()), rel=1e-5)
+
+
+def test_stacked_frames(tmp_path):
+    model = trained(VecFrameStack(normaliser := VecNormalize(vec()), 3))
+    given = VecFrameStack(frozen(normaliser, vec()), 3)
+    right = pytest.approx(theirs(model, given), rel=1e-5)
+    assert [evaluate(model, env).profit_per_hour for env in (plain(), given)] == [right, right]
+    model.save(tmp_path / "model.zip")
+    with pytest.raises(InputError, match="observations of shape"):
+        evaluate(PPO.load(tmp_path / "model.zip"), plain())
+    for unscaled in (model, PPO.load(tmp_path / "model.zip")):
+        with pytest.raises(InputError, match="not known"):
+            evaluate(unscaled, VecFrameStack(vec(), 3))
+
+
+def test_gymnasiums_statistics_are_lent_or_asked_for():
+    model = trained(training := wrappers.NormalizeObservation(plain()))
+    right = evaluate(model, training).profit_per_hour
+    assert evaluate(model, wrappers.NormalizeObservation(plain())).profit_per_hour == right
+    with pytest.raises(InputError, match="not known"):
+        evaluate(model, plain())
+
+
+def test_a_recurrent_model(tmp_path):
+    from sb3_contrib import RecurrentPPO
+
+    model = trained(vec(), RecurrentPPO, "MlpLstmPolicy")
+    model.save(tmp_path / "model.zip")
+    right = pytest.approx(theirs(model, vec()), rel=1e-5)
+    assert evaluate(make_agent(tmp_path / "model.zip", plain()), plain()).profit_per_hour == right
+    assert (
+        evaluate(lambda o: model.predict(o, deterministic=True)[0], plain()).profit_per_hour
+        != right
+    )
+
+
+def test_other_algorithms_and_actions(tmp_path, cryptoas):
+    A2C("MlpPolicy", plain(), device="cpu").save(tmp_path / "a2c.zip")
+    assert isinstance(make_agent(tmp_path / "a2c.zip", plain()), A2C)
+    DQN("MlpPolicy", DiscreteProfiles(plain()), buffer_size=1).save(tmp_path / "dqn.zip")
+    (tmp_path / "cut.zip").write_bytes(b"PK")
+    day = "--period=2028-07-01:2028-07-02"
+    assert cryptoas("benchmark", day, "--agents", tmp_path / "a2c.zip").returncode == 0
+    for name, cause in {"dqn": "actions are Discrete", "cut": "damaged", "no": "No model"}.items():
+        assert cause in cryptoas("benchmark", day, "--agents", tmp_path / f"{name}.zip").stderr
