@@ -12,7 +12,7 @@ class Memory:
     """Consecutive hours, oldest first. The newest is `lag_hours` before the hour to decide."""
 
     def __init__(self, history: Outcome) -> None:
-        self._hours = history
+        self._hours = history.map(np.ascontiguousarray)  # or `take` would copy it every hour
         self._count = len(history)
 
     def __len__(self) -> int:

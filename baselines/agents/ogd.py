@@ -23,7 +23,7 @@ def ogd_step(
     limits_mw: ArrayLike | None = None,
 ) -> Array:
     """Equations 34 and 35: c(t+1) = proj(c(t) − η ∇cost). Theorem 5 takes η = D / (G √t)."""
-    moved_mw = np.subtract(profile_mw, step * np.asarray(gradient), dtype=float, order="C")
+    moved_mw: Array = np.subtract(profile_mw, step * np.asarray(gradient), dtype=float, order="C")
     limits = upper_bounds(capacity_mw, limits_mw, moved_mw.shape)
     rows = (-1, moved_mw.shape[-1])  # leading axes are a batch
     _project_rows(moved_mw.reshape(rows), float(capacity_mw), limits.reshape(rows))

@@ -52,21 +52,21 @@ class Operator(Agent):
         site, state = hour.site, hour.state
         assert site is not None and state is not None
         limits_mw, reserve_prices = self.limits_mw(hour), hour.prices * self.reserves
+        left_mwh = float(state.downtime_left_mwh)
         # Reserves can be sold only while the downtime left covers them, so keep an hour of it.
-        spare_mwh = state.downtime_left_mwh - self.capacity_mw * (site.hours_left > 1)
+        spare_mwh = left_mwh - self.capacity_mw * bool(site.hours_left > 1)
         if spare_mwh > 0:
-            pace = state.downtime_left_mwh / (self.allowance_mwh_per_hour * site.hours_left)
-            stop_mw: Array = np.minimum(limits_mw, spare_mwh)
+            pace = left_mwh / (self.allowance_mwh_per_hour * int(site.hours_left))
+            stop_mw = np.minimum(limits_mw, spare_mwh)
 
             share = self.peak_share + self.tightening * max(1 - pace, 0)
             is_hot_day = site.highest_forecast_today >= share * site.highest_load
             if site.has_peak_charge and is_hot_day and hour.hour_of_day in PEAK_HOURS:
-                return stop_mw * self.curtail
+                return np.where(self.curtail, stop_mw, 0.0)
 
             expected_price = (hour.last_real_time_price + hour.day_ahead_price) / 2
             revenue = hour.revenues @ self.capacities_mw / self.capacity_mw
             if (expected_price - revenue - reserve_prices.max()) * pace**2 > self.hurdle:
-                return stop_mw * self.price_stop
+                return np.where(self.price_stop, stop_mw, 0.0)
 
-        room_mw = min(self.capacity_mw, float(state.downtime_left_mwh))
-        return cheapest_vertex(-reserve_prices, room_mw, limits_mw)
+        return cheapest_vertex(-reserve_prices, min(self.capacity_mw, left_mwh), limits_mw)

@@ -71,7 +71,9 @@ def _solve_independent(
                 profile_mw[i] = limit_mw * min((first - level) / (first - last), 1.0)
         if sum(profile_mw) > max(capacity_mw, sum(before_mw)):  # it filled up between two levels
             share = (capacity_mw - sum(before_mw)) / (sum(profile_mw) - sum(before_mw))
-            return np.array(before_mw) + share * np.subtract(profile_mw, before_mw)
+            return np.array(
+                [a + share * (b - a) for a, b in zip(before_mw, profile_mw, strict=True)]
+            )
         # A program with no variance jumps at its own level. In a tie the first goes first.
         for i, (first, last, limit_mw) in enumerate(programs):
             if last >= first == level > 0:

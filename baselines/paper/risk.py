@@ -158,7 +158,8 @@ def _covariance_note(cases: pd.DataFrame, sample: str) -> str:
 def draw(report: Report, folder: Path) -> None:
     hourly, frontier = report.series["hourly"], report.series["frontier"]
     with column_figure(report.runs[0].origin, folder, report.name, 5.8) as drawing:
-        upper, lower = drawing.subfigures(2, height_ratios=[1, 1.15])
+        halves = drawing.add_gridspec(2, height_ratios=[1, 1.15])
+        upper, lower = drawing.add_subfigure(halves[0]), drawing.add_subfigure(halves[1])
         week = upper.subplots()
         for aversion, colour, width in ((0, COLOURS[1], 2.0), (RISK_AVERSION, "black", 0.9)):
             dollars = hourly[f"paper_profit_at_{aversion:g}"]
