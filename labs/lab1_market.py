@@ -16,7 +16,7 @@
 # %%
 import numpy as np
 import pandas as pd
-from labkit import check, expect, plot, require, show
+from labkit import call, check, expect, parts, plot, require, show
 
 import cryptoas_gym
 from cryptoas_gym import model
@@ -28,6 +28,9 @@ DATA = "simulated"  # or "ercot", the real history, after `cryptoas data downloa
 #
 # The market table has a row for each hour. We look at its first 60% alone, the training period.
 # Later labs choose and judge policies on the rest, so it must stay unseen.
+#
+# A **program** is one kind of promise that the grid buys, at a price of its own. A MWh is one MW
+# for an hour. A mining machine tries hashes, and one PH/s is 10¹⁵ of them a second.
 #
 # | column | meaning | unit | known |
 # |---|---|---|---|
@@ -60,8 +63,8 @@ show(table)
 # ### Exercise 1. How much do the spikes matter?
 #
 # Return the share of the sum of `values` that comes from the largest `fraction` of them. Round
-# their number to the nearest whole one. Before you run it, guess: what share of a steady
-# consumer's bill falls in the dearest 1% of hours?
+# their number to the nearest whole one, which will be at least 1. Before you run it, guess: what
+# share of a steady consumer's bill falls in the dearest 1% of hours?
 
 
 # %%
@@ -75,16 +78,21 @@ def top_share(values, fraction):
 # %% tags=["check"]
 @check("Exercise 1")
 def _():
-    values = np.array([10.0, 50, 5, 30, 5])
+    values = [10.0, 50, 5, 30, 5]
     mistakes = {
         "Those are the smallest values. Which way does np.sort go?": 0.1,
         "Those are the first values as given. Rank them first.": 0.6,
         "Those are the last values as given. Rank them first.": 0.35,
         "Return a share from 0 to 1, not a percentage.": 80,
     }
-    expect(top_share(values, 0.4), 0.8, "The top 0.4 of [10, 50, 5, 30, 5]", mistakes)
-    require(values[0] == 10, "You reordered the caller's array. np.sort makes a copy.")
-    expect(top_share(np.array([-10.0, 30, 0, 0]), 0.25), 1.5, "The top 0.25 of [-10, 30, 0, 0]")
+    for case, right, usual in [
+        ((values, 0.4), 0.8, mistakes),
+        ((values, 0.36), 0.8, {"1.8 values round to 2. int() only cuts the fraction off.": 0.5}),
+        ((values, 0.24), 0.5, {"1.2 values round to 1, not up to 2.": 0.8}),
+        (([5.0, 5, 5, 5], 0.5), 0.5, {"Take the right number of values, even in a tie.": 1}),
+        (([-40.0, 30, 20, 10], 0.25), 1.5, {"Keep each value's sign.": 0.4}),
+    ]:
+        expect(call(top_share, *case), right, f"top_share{case}", usual)
 
 
 # %%
@@ -122,7 +130,9 @@ def _():
     }
     expect(revenue(60.0, 25.0), 100, "Hashprice 60, at 25 J/TH", mistakes)
     require(revenue(60.0, 50.0) < 100, "A machine that needs more joules must earn less a MWh.")
-    expect(revenue(np.array([48.0, 96.0]), 40.0), [50, 100], "Hashprices [48, 96], at 40 J/TH")
+    mistakes = {"Keep the fractions: do not round.": [97, 125]}
+    got = call(revenue, [70.0, 90], 30.0)
+    expect(got, [97.22222, 125], "Hashprices [70, 90], at 30 J/TH", mistakes)
 
 
 # %% [markdown]
@@ -174,8 +184,7 @@ def by_hand():
 # %% tags=["check"]
 @check("Exercise 3")
 def _():
-    answer = by_hand()
-    require(isinstance(answer, tuple) and len(answer) == 2, "Return a list of MW, then dollars.")
+    answer = parts(by_hand(), 2, "Return a list of MW, then dollars.")
     mistakes = {
         "You stopped the machines that earn most. Which would you miss least?": [50, 80, 0],
         "You went in the table's order. Does that order mean anything?": [100, 30, 0],
@@ -213,15 +222,20 @@ def _():
         "A type cannot shed more than its capacity.": [120, 0],
         "The second type sheds only what the first left over.": [90, 100],
     }
-    got = dispatch(120.0, np.array([40.0, 60]), np.array([90.0, 100]))
+    got = call(dispatch, 120.0, [40.0, 60], [90.0, 100])
     expect(got, [90, 30], "120 MW, margins [40, 60], capacities [90, 100]", mistakes)
     mistakes = {
         "Right amounts, but in sorted order. Put each back in its type's place.": [20, 15.5, 0],
         "The types are not always sorted by margin.": [10, 20, 5.5],
         "A fraction was cut off. Is your array one of integers?": [0, 20, 15],
     }
-    got = dispatch(35.5, np.array([9, -5, 3]), np.array([10, 20, 30]))
+    got = call(dispatch, 35.5, [9, -5, 3], [10, 20, 30])
     expect(got, [0, 20, 15.5], "35.5 MW, margins [9, -5, 3], capacities [10, 20, 30]", mistakes)
+    for shed_mw, right in ((0.0, [0, 0]), (15.0, [5, 10]), (20.0, [10, 10])):
+        got = call(dispatch, shed_mw, [7.0, 3], [10.0, 10])
+        expect(got, right, f"{shed_mw} MW, margins [7, 3], capacities [10, 10]")
+    got = np.sort(call(dispatch, 15.0, [7.0, 7], [10.0, 10]))
+    require(np.allclose(got, [5, 10]), "Two types may have the same margin. Either may go first.")
     rng = np.random.default_rng(0)
     for types in (1, 2, 3, 4, 5):
         case = rng.uniform(0, 20 * types), rng.normal(20, 50, types), rng.uniform(20, 40, types)
@@ -269,9 +283,12 @@ def _():
         "Only the deployed share of a commitment is shed.": -8500,
         "The programs share the machines. Dispatch their total, once.": -3300,
     }
-    expect(profit(*map(np.array, case)), -3700, f"profit{tuple(case)}", mistakes)
+    expect(call(profit, *case), -3700, f"profit{tuple(case)}", mistakes)
     case = [[50.0, 0, 30], [0, 1, 0.5], [4.0, 9, 2], [30.0], [80.0]]
-    expect(profit(*map(np.array, case)), -190, f"profit{tuple(case)}")
+    expect(call(profit, *case), -190, f"profit{tuple(case)}")
+    case = [[100.0], [0.5], [2.0], [30.0, -10], [80.0, 40]]
+    mistakes = {"Keep negative margins as they are, for now.": -100}
+    expect(call(profit, *case), 300, f"profit{tuple(case)}", mistakes)
 
 
 # %% [markdown]
@@ -299,15 +316,18 @@ def _():
         "That is the total. The payment is for one hour.": 40,
     }
     price = np.array([5.0, 60, 70, 80])
-    expect(break_even(price, 95 - price, 60), 10, "Prices [5, 60, 70, 80], revenue 95", mistakes)
-    price = np.array([20.0, 500])
-    mistakes = {"Keep negative margins as they are, for now.": 0}
-    expect(break_even(price, 100 - price, 60), -200, "Prices [20, 500], revenue 100", mistakes)
+    got = call(break_even, price, 95 - price, 60)
+    expect(got, 10, "Prices [5, 60, 70, 80], revenue 95, trigger 60", mistakes)
+    price = np.array([80.0, 500])
+    mistakes = {"Keep negative margins as they are, for now.": 0, "Use `trigger`.": -190}
+    got = call(break_even, price, 100 - price, 90)
+    expect(got, -200, "Prices [80, 500], revenue 100, trigger 90", mistakes)
 
 
 # %% [markdown]
 # The paper's `price_responsive` program is of this kind, with a trigger of 60. We pay it the
-# price of non-spinning reserve. On the right, the whole mine takes part in every hour.
+# price of `non_spin`, a real program for capacity that the grid can call at half an hour's notice.
+# On the right, the whole mine takes part in every hour.
 
 # %%
 triggers = np.arange(0, 301, 5)
@@ -325,7 +345,7 @@ right.plot(np.arange(len(hourly)) / 24, np.cumsum(hourly) / 1e6)
 right.set(title="250 MW in every hour", xlabel="Day", ylabel="Profit so far (million $)")
 show(table)
 print(f"Mean {np.mean(hourly):,.0f} $/h, median {np.median(hourly):,.0f} $/h.")
-print(f"The best 1% of hours make {top_share(hourly, 0.01):.0%} of the total.")
+print(f"The best 1% of hours make {top_share(np.array(hourly), 0.01):.0%} of the total.")
 
 # %% [markdown]
 # ## Discuss (10 minutes)

@@ -15,7 +15,7 @@
 # %%
 import gymnasium
 import numpy as np
-from labkit import check, expect, plot, require, show
+from labkit import call, check, expect, parts, plot, require, show
 
 import baselines
 import cryptoas_gym
@@ -29,7 +29,8 @@ DATA = "simulated"  # or "ercot", the real history, after `cryptoas data downloa
 # `env.reset(seed=...)` returns an observation and an info dict. `env.step(action)` settles an hour
 # and returns `observation, reward, terminated, truncated, info`. The reward is lab 1's profit.
 #
-# An action is the **share** of the mine's 250 MW to commit to each of three programs:
+# An action is the **share** of the mine's 250 MW to commit to each of three programs. Two of them
+# are **regulation**: the grid nudges the mine's power every few seconds, to keep itself in balance.
 #
 # | program | deployed |
 # |---|---|
@@ -77,19 +78,19 @@ def run_episode(env, policy, seed):
 @check("Exercise 1")
 def _():
     class Counter:  # it counts up from the seed, and pays the action
-        def __init__(self, flag):
-            self.flag, self.count = flag, None
+        def __init__(self, flag, seed, end):
+            self.flag, self.seed, self.end, self.count = flag, seed, end, None
 
-        def reset(self, *, seed=None):
-            require(seed == 5, "Pass the seed to reset, or no run can be repeated.")
+        def reset(self, *, seed=None, options=None):
+            require(seed == self.seed, "Pass the seed to reset, or no run can be repeated.")
             self.count = seed
             return self.count, {}
 
         def step(self, action):
             require(self.count is not None, "Call reset before the first step.")
-            require(self.count < 8, f"You stepped on after the episode was {self.flag}.")
+            require(self.count < self.end, f"You stepped on after the episode was {self.flag}.")
             self.count += 1
-            ended = [self.count == 8 and self.flag == f for f in ("terminated", "truncated")]
+            ended = [self.count == self.end and self.flag == f for f in flags]
             return self.count, float(action), *ended, {}
 
     mistakes = {
@@ -97,9 +98,12 @@ def _():
         "The last step's reward counts too.": [5, 6],
         "Return each reward, not their sum.": 18,
     }
-    for flag in ("truncated", "terminated"):
-        got = run_episode(Counter(flag), lambda observation: observation, 5)
+    flags = "terminated", "truncated"
+    for flag in flags:
+        got = run_episode(Counter(flag, 5, 8), lambda observation: observation, 5)
         expect(got, [5, 6, 7], "A toy environment of three steps", mistakes)
+    got = run_episode(Counter("truncated", 0, 1500), lambda observation: -observation, 0)
+    expect(got, -np.arange(1500), "A toy environment of 1,500 steps")
 
 
 # %% [markdown]
@@ -143,6 +147,8 @@ def _():
         (70, 50, 80, [1, 0, 0], {"Use the `threshold` that is passed in.": [0, 1, 0]}),
         (50, 7, 40, [0, 0, 0], {"reg_up is program 1, and pays less than it loses.": [0, 1, 0]}),
         (50, 8, 40, [0, 1, 0], {"The margin is the older revenue less the price.": [0, 0, 0]}),
+        (40, 50, 40, [0, 1, 0], {"A price equal to the threshold is not below it.": [1, 0, 0]}),
+        (130, 50, 40, [0, 1, 0], {"A price equal to the revenue is not above it.": [1, 0, 0]}),
     ]:
         hour = replace(
             seen, last_real_time_price=last_price, prices=np.array([99, reg_up_price, 99])
@@ -158,7 +164,7 @@ def with_threshold(threshold):
     return lambda observation: rule(decode(observation), threshold)
 
 
-weekly = [run_episode(env, with_threshold(60), seed).mean() for seed in range(60)]
+weekly = [np.mean(run_episode(env, with_threshold(60), seed)) for seed in range(60)]
 axes = plot()
 axes.bar(range(60), weekly)
 axes.set(title="One policy, 60 training weeks", xlabel="Seed", ylabel="Mean profit ($/h)")
@@ -213,17 +219,22 @@ def reads_future(make_policy, table, cut):
 # %% tags=["check"]
 @check("Exercise 3")
 def _():
-    for age, leaks, advice in [
-        (-5, True, "You missed a policy that reads five hours ahead."),
-        (0, True, "You missed a policy that reads its own hour's price. Is action `cut` compared?"),
-        (
-            1,
-            False,
-            "You accused a policy that reads the last hour's price. Later actions may move.",
-        ),
+    def reader(age):  # it sells reg_down, until it reads a high price
+        def make_policy(table):
+            prices = iter(table["real_time_price"].shift(age))
+            return lambda observation: np.array([0.0, 0.0, 0.2 if next(prices) > 90 else 0.5])
+
+        return make_policy
+
+    for age, cut, leaks, advice in [
+        (-5, 30, True, "You missed a policy that reads five hours ahead."),
+        (0, 30, True, "You missed a policy that reads its own hour. Is action `cut` compared?"),
+        (1, 20, False, "You accused a policy that reads the last hour. Later actions may move."),
+        (-5, 45, True, "You missed a leak in the actions before `cut`. Compare those too."),
+        (-20, 10, True, "You missed a policy that reads far ahead. Change every row from `cut`."),
     ]:
         calm = table.iloc[:48].assign(real_time_price=20.0)
-        found = reads_future(lambda t, age=age: follow(t["real_time_price"].shift(age)), calm, 30)
+        found = reads_future(reader(age), calm, cut)
         require(calm["real_time_price"].max() == 20, "You changed the caller's table. Copy it.")
         require(found is not None and bool(found) == leaks, advice)
 
@@ -275,7 +286,7 @@ def interval(profit, block_hours=168):
 # %% tags=["check"]
 @check("Exercise 4")
 def _():
-    got = interval(np.repeat(np.linspace(-100, 100, 100), 50), 50)
+    got = call(interval, np.repeat(np.linspace(-100, 100, 100), 50), 50)
     mistakes = {
         "Too narrow: you drew single hours. Draw whole blocks of consecutive hours.": [-1.6, 1.6],
         "No spread: draw with replacement, and keep consecutive hours together.": [0, 0],
@@ -290,6 +301,9 @@ def _():
         got = None
     require(got is not None, "21 hours in blocks of 10 failed. Drop the hours left over.")
     expect(got, [7, 7], "Twenty hours of 7 and one left over, in blocks of 10")
+    mistakes = {"Take the years' percentiles. A spike makes them lopsided.": [-8.6, 28.6]}
+    got = interval(np.repeat([0.0] * 9 + [100], 5), 5)
+    expect(got, [0, 30], "Nine blocks of 0 and one of 100", mistakes, tolerance=0.02)
 
 
 # %% [markdown]
@@ -311,12 +325,14 @@ def lead_interval(profit, rival):
 def _():
     luck = np.repeat(np.random.default_rng(1).normal(0, 1000, 30), 168)
     edge = np.repeat(np.tile([0.0, 20], 15), 168)
-    got = lead_interval(luck + edge, luck)
-    require(np.shape(got) == (2,), "Return two numbers, low and high.")
+    got = parts(call(lead_interval, luck + edge, luck), 2, "Return two numbers, low and high.")
     require(got[1] - got[0] < 100, "The luck is still in it. Compare the two hour by hour.")
     require(got[1] > 0, "The sign is reversed: `profit` is the better one here.")
     require(abs(got[1] - got[0] - 7) < 2, "Use one bootstrap over weeks, of the hourly lead.")
     expect(np.mean(got), 10, "The middle of the interval, for a lead of 10", tolerance=0.1)
+    got = lead_interval(luck, luck + edge)
+    mistakes = {"A lead can be negative.": [6.5, 13.5]}
+    expect(got, [-13.5, -6.5], "The same two, the other way round", mistakes, tolerance=0.1)
 
 
 # %%

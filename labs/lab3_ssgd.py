@@ -16,7 +16,7 @@
 # %%
 import gymnasium
 import numpy as np
-from labkit import check, expect, plot, require, show
+from labkit import call, check, expect, parts, plot, require, show
 
 import baselines
 import cryptoas_gym
@@ -29,7 +29,8 @@ DATA = "simulated"  # or "ercot", the real history, after `cryptoas data downloa
 # ## The cost is convex (30 minutes)
 #
 # A profile $c$ sheds $s = \sum_i e_i c_i$ MW. The **exposure** $e_i$ is the share of a committed
-# MW that does not mine: the deployment $\epsilon_i$, or $1 - \epsilon_i$ for a downward program.
+# MW that does not mine. It is the deployment $\epsilon_i$, or $1 - \epsilon_i$ for a **downward**
+# program such as `reg_down`, whose MW stay off until they are called.
 # In this lab machine types always come lowest margin first, so they stop in that order. The
 # **critical type** is the one that supplies the last MW. If it is $k$, the cost is
 #
@@ -59,10 +60,12 @@ def _():
         "The payment is missing.": [6800, 7200],
         "The first sum takes each earlier type's own capacity.": [3300, 4700],
     }
-    expect(pieces(*map(np.array, case)), [3300, 3700], f"pieces{tuple(case)}", mistakes)
+    expect(call(pieces, *case), [3300, 3700], f"pieces{tuple(case)}", mistakes)
     case = [[100.0], [0.5], [10.0, 20, 50], [30.0, 40, 50], [2.0]]
     mistakes = {"The first sum runs over all earlier types, not just one.": [300, 500, 1100]}
-    expect(pieces(*map(np.array, case)), [300, 500, -100], f"pieces{tuple(case)}", mistakes)
+    expect(call(pieces, *case), [300, 500, -100], f"pieces{tuple(case)}", mistakes)
+    case = [[100.0], [0.5], [-10.0, 20], [30.0, 70], [2.0]]
+    expect(call(pieces, *case), [-700, -100], f"pieces{tuple(case)}")
 
 
 # %%
@@ -105,11 +108,7 @@ def _():
     rest = [[1, 0.2], [40.0, 60], [150.0, 100], [10.0, 20]]
     for profile_mw, right, other in (
         ([150.0, 100], [50, -8], [30, -12]),
-        (
-            [100.0, 100],
-            [30, -12],
-            [50, -8],
-        ),
+        ([100.0, 100], [30, -12], [50, -8]),
     ):
         mistakes = {
             "That is the other type's slope. The MW shed decide which is critical.": other,
@@ -117,7 +116,10 @@ def _():
             "The payment depends on the profile too.": np.add(right, [10, 20]),
         }
         case = (profile_mw, *rest)
-        expect(subgradient(*map(np.array, case)), right, f"subgradient{case}", mistakes)
+        expect(call(subgradient, *case), right, f"subgradient{case}", mistakes)
+    for profile_mw, right in (([20.0], [-12]), ([60.0], [18]), ([100.0], [48])):
+        case = profile_mw, [1.0], [-10.0, 20, 50], [30.0, 40, 50], [2.0]
+        expect(call(subgradient, *case), right, f"subgradient{case}")
 
 
 # %% [markdown]
@@ -150,6 +152,8 @@ def _():
         ([60, -40], [60, 0], {"A commitment cannot be negative.": [60, -40]}),
         ([300, 100], [225, 25], {"Rescaling is feasible, but not nearest.": [187.5, 62.5]}),
         ([400, 20], [250, 0], {"An entry that reaches 0 takes no more of the cut.": [315, 0]}),
+        ([-60, -40], [0, 0], {}),
+        ([300, -100], [250, 0], {"A negative entry makes no room for the others.": [300, 0]}),
     ]:
         got = project(np.array(point, dtype=float), 250.0)
         expect(got, right, f"{point} with 250 MW", mistakes, tolerance=1e-4)
@@ -207,13 +211,20 @@ def _():
     }
     case = "A program that pays 10 and never deploys, with a = 1"
     expect(np.ravel(path), [0, 10, 17.0711, 22.8446], case, mistakes, tolerance=1e-4)
-    require(np.max(ssgd(*free, 100.0, 4)) < 250.01, "An iterate is above 250 MW. Project each one.")
+    small = np.ones((1, 1)), np.array([[0.0, 30]]), np.array([15.0, 100]), np.array([10.0])
+    require(
+        np.max(ssgd(*small, 20.0, 2)) < 115.01, "An iterate exceeds the mine. Project each one."
+    )
+    mistakes = {"Take each subgradient at the newest iterate.": [0, 10, 17.0711, 22.8446]}
+    case = "The same price, deployed in full, with margins [0, 30] and capacities [15, 100]"
+    expect(np.ravel(ssgd(*small, 1.0, 4)), [0, 10, 17.0711, 5.5241], case, mistakes, tolerance=1e-4)
     # Each of these two scenarios is free of cost, unless its rows are mixed with the other's.
     two = np.array([[0.0], [1]]), np.array([[50.0, 50], [0, 0]]), *free[2:]
     require(np.allclose(ssgd(*two, 1.0, 4), path), "Take exposure and margins from the same row.")
     two = np.array([[0.0], [1]]), np.full((2, 2), 8.0), *free[2:]
-    slopes = np.diff(np.ravel(ssgd(*two, 1.0, 30, batch_size=1))) * np.sqrt(np.arange(1, 30))
-    require(set(slopes.round()) == {2, 10}, "Draw a new batch of `batch_size` in each iteration.")
+    for size, means in ((1, {2, 10}), (2, {2, 6, 10})):
+        slopes = np.diff(np.ravel(ssgd(*two, 1.0, 60, batch_size=size))) * np.sqrt(np.arange(1, 60))
+        require(set(slopes.round()) == means, "Draw a new batch of `batch_size` in each iteration.")
 
 
 # %% [markdown]
@@ -244,7 +255,7 @@ heights = np.where(grid.sum(axis=-1) <= 250, expected_cost(grid), np.nan)
 lines = left.contour(grid[..., 0], grid[..., 1], heights, 12, colors="#AAAAAA", linewidths=0.7)
 left.clabel(lines, lines.levels[::3], fontsize=7)
 for factor in (1, 0.05, 20):
-    path = ssgd(*toy, factor * paper_step, 1000)
+    path = np.array(ssgd(*toy, factor * paper_step, 1000))
     gap = expected_cost(running_mean(path)) - expected_cost(best_mw)
     right.loglog(np.arange(1, 1001), gap, label=f"{factor} × the paper's step")
     if factor == 1:
@@ -289,15 +300,20 @@ def scenarios(past, hour_of_day, downward):
 def _():
     env = gymnasium.make("CryptoAS-v0", period="validation")
     past = baselines.make_agent("none", env).past.recent(3)
-    got = scenarios(past, 17, np.array([False, False, True]))
-    require(isinstance(got, tuple) and len(got) == 3, "Return three arrays.")
-    require(len(got[0]) == 3, "Three days hold three scenarios for 17:00. Pick those rows alone.")
-    rows = past[17::24]
-    mistakes = {"A downward program is idle unless it is deployed.": rows.deployment}
-    expect(got[0], model.exposure(rows.deployment, [0, 0, 1]), "The exposures", mistakes)
-    expect(got[1], rows.margins, "The margins")
-    mistakes = {"Average this hour of day alone.": sum(past.prices) / 72}
-    expect(got[2], sum(rows.prices) / 3, "The prices", mistakes)
+    deployed = past.deployment.copy()
+    for first, hour, downward in ((0, 17, [False, False, True]), (5, 9, [False, True, False])):
+        got = parts(scenarios(past[first:], hour, np.array(downward)), 3, "Return three arrays.")
+        require((past.deployment == deployed).all(), "You changed `past`. Work on a copy.")
+        require(len(got[0]) == 3, f"Three rows are at {hour}:00. Pick those rows alone.")
+        rows = past[hour::24]
+        mistakes = {"A downward program is idle unless it is deployed.": rows.deployment}
+        case = (
+            f"The exposures at {hour}:00, from rows that start at {first}:00, downward {downward}"
+        )
+        expect(got[0], model.exposure(rows.deployment, downward), case, mistakes)
+        expect(got[1], rows.margins, "The margins")
+        mistakes = {"Average this hour of day alone.": sum(past.prices) / 72}
+        expect(got[2], sum(rows.prices) / 3, "The prices", mistakes)
 
 
 # %%
@@ -309,10 +325,13 @@ def plan(env, days):
     past = baselines.make_agent("none", env).past.recent(days)  # all before the period
     profiles_mw, promised = [], []
     for hour_of_day in range(24):
-        exposure, margins, prices = scenarios(past, hour_of_day, env.unwrapped.task.downward)
-        problem = exposure, margins, capacities_mw, prices
+        found = scenarios(past, hour_of_day, env.unwrapped.task.downward)
+        exposure, margins, prices = map(np.array, found)
+        # A hair under full exposure, so that rounding never sheds more MW than the mine has.
+        problem = 0.9999 * exposure, margins, capacities_mw, prices
         bound = np.sqrt(3) * max(abs(margins[:, -1].mean()), prices.max())
-        profiles_mw.append(ssgd(*problem, np.sqrt(2) * 250 / bound, 100, batch_size=4).mean(axis=0))
+        path = ssgd(*problem, np.sqrt(2) * 250 / bound, 100, batch_size=4)
+        profiles_mw.append(np.mean(path, axis=0))
         promised.append(-model.cost(profiles_mw[-1], *problem).mean())
     decode = env.unwrapped.decode
     return lambda observation: profiles_mw[decode(observation).hour_of_day] / 250, np.mean(promised)

@@ -16,7 +16,7 @@
 import gymnasium
 import numpy as np
 import pandas as pd
-from labkit import check, expect, plot, require, show
+from labkit import call, check, expect, parts, plot, require, show
 
 import baselines
 import cryptoas_gym
@@ -59,8 +59,8 @@ def moments(exposure, margin, prices):
 # %% tags=["check"]
 @check("Exercise 1")
 def _():
-    got = moments(np.array([[0.0, 0.1], [1, 0.3], [0, 0.1], [1, 0.3]]), 10.0, np.array([8.0, 3]))
-    require(isinstance(got, tuple) and len(got) == 2, "Return two arrays: means and variances.")
+    got = call(moments, [[0.0, 0.1], [1, 0.3], [0, 0.1], [1, 0.3]], 10.0, [8.0, 3])
+    got = parts(got, 2, "Return two arrays: means and variances.")
     case = "exposures [0, 0.1] and [1, 0.3] twice each, margin 10, prices [8, 3]"
     expect(got[0], [3, 1], f"The mean, for {case}", {"That is the cost, not the profit.": [-3, -1]})
     mistakes = {
@@ -70,6 +70,8 @@ def _():
         "Divide by the number of scenarios, not by one less.": [100 / 3, 4 / 3],
     }
     expect(got[1], [25, 1], f"The variance, for {case}", mistakes)
+    case = [[0.0], [0], [0.9]], -20.0, [1.0]
+    expect(call(moments, *case), [[7], [72]], f"moments{case}")
 
 
 # %% [markdown]
@@ -95,11 +97,14 @@ def _():
         "Twice too much. What is the derivative of c²?": [100, 150],
         "The penalty is on the variance, not on its root.": [500, 530.33009],
     }
-    got = best_commitment(np.array([4.0, 3]), np.array([100.0, 50]), 0.0004)
+    got = call(best_commitment, [4.0, 3], [100.0, 50], 0.0004)
     expect(got, [50, 75], "Means [4, 3], variances [100, 50], λ = 0.0004", mistakes)
     got = best_commitment(np.array([-2.0, 1]), np.array([10.0, 10]), 0.01)
     mistakes = {"The mine cannot commit a negative amount.": [-10, 5]}
     expect(got, [0, 5], "Means [-2, 1], variances [10, 10], λ = 0.01", mistakes)
+    mistakes = {"This mine never fills up.": [250]}
+    got = call(best_commitment, [9.0], [5.0], 0.001)
+    expect(got, [900], "Mean [9], variance [5], λ = 0.001", mistakes)
 
 
 # %% [markdown]
@@ -149,6 +154,11 @@ def _():
         "That is their total. Take their mean.": -456,
     }
     expect(worst_days(profit), -228, "30 days, earning from -10 to 19 in each hour", mistakes)
+    for days, advice, wrong in ((22, "rounded up", 0), (40, "with nothing to round", 24)):
+        hours = pd.date_range("2030-01-01", periods=days * 24, freq="h", tz="America/Chicago")
+        got = worst_days(pd.Series(np.repeat(np.arange(days, dtype=float), 24), hours))
+        mistakes = {f"5% of {days} days, {advice}, is two.": wrong}
+        expect(got, 12, f"{days} days, earning 0, 1, 2 and so on in each hour", mistakes)
     hours = pd.date_range("2030-03-10", periods=23 + 24, freq="h", tz="America/Chicago")
     try:
         got = worst_days(pd.Series([-1.0] * 23 + [5] * 24, hours))
@@ -245,8 +255,10 @@ def ogd(exposure, margins, prices, step_size):
 def _():
     def step_size(gradients):
         require(np.ndim(gradients) == 2, "Give step_size all subgradients so far, a row each.")
+        seen[:] = np.array(gradients)
         return 12 / len(gradients)
 
+    seen = []
     case = np.zeros((4, 1)), np.ones((4, 2)), np.array([[10.0], [5], [40], [1]])
     mistakes = {
         "Look-ahead: each round plays what it learned from that round.": [120, 150, 250, 250],
@@ -257,6 +269,14 @@ def _():
     got = ogd(*case, step_size)
     require(np.shape(got) == (4, 1), "Return one row for each round, starting with zeros.")
     expect(np.ravel(got), [0, 120, 150, 250], "Prices 10, 5, 40, 1 and the step 12/t", mistakes)
+    require(np.ravel(seen)[:3].tolist() == [-10, -5, -40], "Give step_size the subgradients.")
+    case = [[1.0], [0], [1], [1]], [[4.0, 6], [1, 1], [2, 30], [1, 1]], [[14.0], [10], [6], [1]]
+    mistakes = {"Take each subgradient at the profile just played.": [0, 120, 180, 196]}
+    got = np.ravel(ogd(*map(np.array, case), step_size))
+    expect(got, [0, 120, 180, 84], f"ogd{case} with the step 12/t", mistakes)
+    got = ogd(np.zeros((2, 2)), np.ones((2, 2)), np.array([[30.0, 10], [0, 0]]), step_size)
+    mistakes = {"The programs share the 250 MW. Use model.project.": [[0, 0], [250, 120]]}
+    expect(got, [[0, 0], [245, 5]], "Two programs that pay 30 and 10, with a step of 12", mistakes)
 
 
 # %% [markdown]
@@ -292,6 +312,9 @@ def _():
     expect(regret(np.full((2, 1), 100.0), *case), 900, f"{words}, playing 100 MW", mistakes)
     mistakes = {"Regret can be negative: a learner may beat every single profile.": 0}
     expect(regret(np.array([[250.0], [0]]), *case), -1000, f"{words}, playing 250, 0", mistakes)
+    case = [[100.0], [100]], [[0.0], [1]], [[0.0, 0], [30, 30]], [[10.0], [10]]
+    mistakes = {"Here the best single profile commits nothing. Solve on all the rows.": -1500}
+    expect(call(regret, *case), 1000, "Rounds that earn 10 and -20 a MW, playing 100 MW", mistakes)
 
 
 # %% [markdown]
@@ -330,16 +353,18 @@ def _():
         "Return one step for all programs.": [1 / 3, 1 / np.sqrt(160)],
     }
     mistakes = {advice: D * np.array(wrong) for advice, wrong in mistakes.items()}
-    got = adaptive_step(np.array([[3.0, -4], [0, 12]]))
+    got = call(adaptive_step, [[3.0, -4], [0, 12]])
     expect(got, D / 13, "Subgradients [3, -4] and [0, 12]", mistakes)
     expect(adaptive_step(np.zeros((2, 2))), 0, "Subgradients that are all zero")
+    case, mistakes = [[3.0, 4], [-3, -4], [0, 0]], {"Not all of these are zero.": 0}
+    expect(call(adaptive_step, case), D / np.sqrt(50), f"Subgradients {case}", mistakes)
 
 
 # %%
 left, right = plot(1, 2)
 ends = np.linspace(1, len(played), 30).astype(int)
 for name, step_size in {"ogd": paper_step, "ogd_adaptive": adaptive_step}.items():
-    path = ogd(*rounds, step_size)
+    path = np.array(ogd(*rounds, lambda gradients, rule=step_size: rule(np.array(gradients))))
     regrets = np.array([regret(path[:end], *(part[:end] for part in rounds)) for end in ends])
     left.plot(path[:, 0], label=name, **agent_line(name))
     right.plot(ends, regrets / ends, **agent_line(name))

@@ -1,9 +1,10 @@
 # %% [markdown]
 # # Lab 5. Train PPO
 #
-# A neural policy can use all that the observation holds. Yet PPO, with its usual settings, learns
-# little here. You will find two causes by measurement, cure them, and then ask whether the trained
-# policy's lead is real. This lab needs Stable-Baselines3, from the `train` extra.
+# A neural policy can use all that the observation holds. Yet proximal policy optimisation (PPO), a
+# standard way to train one, learns little here with its usual settings. You will find two causes
+# by measurement, cure them, and then ask whether the trained policy's lead is real. This lab needs
+# the library Stable-Baselines3.
 #
 # **Aims.** After about 90 minutes you can:
 # - diagnose heavy-tailed rewards, and rescale them without changing the best policy;
@@ -17,7 +18,7 @@
 import gymnasium
 import numpy as np
 import torch
-from labkit import check, expect, plot, require, show
+from labkit import call, check, expect, plot, require, show
 from stable_baselines3 import PPO
 
 import baselines
@@ -83,8 +84,9 @@ def _():
         "Gains and losses cancelled. A loss weighs as much as a gain.": 0,
         "That is a number of hours. Return their share.": 4,
     }
-    expect(effective_share(np.array([5.0, -5, 5, -5])), 1, "Rewards [5, -5, 5, -5]", mistakes)
+    expect(call(effective_share, [5.0, -5, 5, -5]), 1, "Rewards [5, -5, 5, -5]", mistakes)
     expect(effective_share(np.array([0.0, 0, 0, 80])), 0.25, "Rewards [0, 0, 0, 80]")
+    expect(effective_share(np.array([1.0, -2, 3])), 6 / 7, "Rewards [1, -2, 3]")
 
 
 # %% [markdown]
@@ -114,15 +116,15 @@ def scale(hours):
 def _():
     from dataclasses import replace
 
-    got = scale(hours)
+    got = np.asarray(scale(hours))
     require(np.shape(got) == rewards.shape, "Return one number for each hour. Check your `axis`.")
-    for price in (0.0, -200.0):
-        energy = {"day_ahead_price": np.full(2, price), "last_real_time_price": np.full(2, price)}
-        odd = scale(replace(hours[:2], prices=np.zeros((2, 3)), **energy))
-        advice = f"With no payments and energy at {price:g} $/MWh, your scale is not above zero."
-        require(np.all(odd > 0), f"{advice} A negative scale turns losses into gains.")
+    for ahead, last in ((0.0, 0.0), (-200.0, -200.0), (-200.0, 0.0), (0.0, -200.0)):
+        energy = {"day_ahead_price": np.full(2, ahead), "last_real_time_price": np.full(2, last)}
+        odd = np.asarray(scale(replace(hours[:2], prices=np.zeros((2, 3)), **energy)))
+        advice = f"With no payments and energy at {ahead:g} and {last:g} $/MWh, your scale is not"
+        require(np.all(odd > 0), f"{advice} above zero. A negative one turns losses into gains.")
     require(np.all(got > 0), "The scale must be above zero in every hour.")
-    require(np.allclose(scale(hours[:9]), got[:9]), "An hour's scale must not use other hours.")
+    require(np.allclose(scale(hours[9::97]), got[9::97]), "A scale must not use other hours.")
     gain = effective_share(rewards / got) / effective_share(rewards)
     require(gain >= 2, f"The effective share grew {gain:.1f} times. Which prices warn of a spike?")
     size = np.abs(rewards / got).mean()
@@ -170,10 +172,10 @@ def _():
         "Each return starts with its own reward, undiscounted.": [12, 8, 4],
         "The return goes on past the next reward.": [8, 16, 16],
     }
-    given = np.array([4.0, 8, 16])
-    expect(returns(given, 0.5), [12, 16, 16], "Rewards [4, 8, 16], γ = 0.5", mistakes)
-    require(given[0] == 4, "You changed the caller's array. Work on a copy.")
-    expect(returns(given, 0.0), [4, 8, 16], "Rewards [4, 8, 16], γ = 0")
+    expect(call(returns, [4.0, 8, 16], 0.5), [12, 16, 16], "Rewards [4, 8, 16], γ = 0.5", mistakes)
+    expect(call(returns, [4.0, 8, 16], 0.0), [4, 8, 16], "Rewards [4, 8, 16], γ = 0")
+    got = call(returns, [-0.5, 0, 0, 1], 0.9)
+    expect(got, [0.229, 0.81, 0.9, 1], "Rewards [-0.5, 0, 0, 1], γ = 0.9")
 
 
 # %% [markdown]
@@ -190,13 +192,15 @@ print("Hours whose reward changed:", np.flatnonzero(np.subtract(*weeks)))
 scaled = rewards / scale(hours)
 discounts = [0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99]
 axes = plot()
-axes.plot(discounts, [100 * scaled.var() / returns(scaled, g).var() for g in discounts], "o-")
+axes.plot(discounts, [100 * scaled.var() / np.var(returns(scaled, g)) for g in discounts], "o-")
 axes.set(title="The reward's variance, as a share of the return's", xlabel="Discount γ")
 axes.set(ylabel="Share (%)")
 show(table)
 
 # %% [markdown]
 # ## The ablation (20 minutes)
+#
+# An **ablation** takes away one part of a method at a time, to see which parts matter.
 #
 # ### Exercise 4. Wrap the environment
 #
@@ -306,14 +310,18 @@ def lead_interval(leads):
 # %% tags=["check"]
 @check("Exercise 5")
 def _():
-    rows = np.tile(np.linspace(-100, 100, 100)[:, None], 100)
+    rows = np.tile(np.linspace(-100, 100, 100)[:, None], 25)
     for name, leads in {"seeds": rows, "weeks": rows.T}.items():
         mistakes = {
             f"The luck of the {name} is missing. Draw them too, with replacement.": [0, 0],
-            "Too narrow: you drew single entries. Draw whole rows and columns.": [-1.1, 1.1],
+            "Too narrow: you drew single entries. Draw whole rows and columns.": [-2.3, 2.3],
+            f"Draw as many {name} as there are.": [-22.9, 22.9],
         }
         case = f"Leads from -100 to 100 that differ between {name} alone"
-        expect(lead_interval(leads), [-11.4, 11.4], case, mistakes, tolerance=0.11)
+        expect(call(lead_interval, leads), [-11.4, 11.4], case, mistakes, tolerance=0.11)
+    mistakes = {"Take the means' percentiles. A spike makes them lopsided.": [-8.6, 28.6]}
+    got = lead_interval(np.tile([0.0] * 9 + [100], (3, 1)))
+    expect(got, [0, 30], "Nine weeks of 0 and one of 100, in each seed", mistakes, tolerance=0.02)
 
 
 # %% [markdown]

@@ -7,8 +7,8 @@
 #
 # **Aims.** After about 90 minutes you can:
 # - trace a reward back to its parts, and to the hours that make it;
-# - test it against the right counterfactual, and repair it;
-# - measure the effect of each real market rule, one at a time;
+# - test it against what the mine would have earned anyway, and repair it;
+# - measure the effect of each real market rule, and tell it from an effect of the data;
 # - build an agent for `CryptoASMarket-v0`.
 #
 # Run the cells in order. Each exercise has a blank to fill in, then a folded check to run.
@@ -17,7 +17,7 @@
 import gymnasium
 import numpy as np
 import pandas as pd
-from labkit import check, expect, plot, show
+from labkit import call, check, expect, plot, show
 
 import baselines
 import cryptoas_gym
@@ -71,6 +71,10 @@ def _():
     }
     case = "Lost mining [0, 10, -70, 20], with rewards [0, 30, 80, -10]"
     expect(suspect_shares(small), [0.25, 0.8], case, mistakes)
+    lost, paid = np.array([-0.5, -10, 60]), np.array([9.5, 0, 140])
+    small = pd.DataFrame({"lost_mining": lost, "capacity_payment": paid, "reward": paid - lost})
+    case = "Lost mining [-0.5, -10, 60], with rewards [10, 10, 80]"
+    expect(suspect_shares(small), [2 / 3, 0.2], case)
 
 
 # %%
@@ -86,7 +90,7 @@ axes.legend()
 show(table)
 
 # %% [markdown]
-# ## Find the windfall (30 minutes)
+# ## Find the windfall (25 minutes)
 #
 # The reward claims to be the gain over not taking part. So work out both sides from scratch.
 #
@@ -112,7 +116,10 @@ def _():
         "Would you run a machine that loses money?": -500,
         "Each type is switched off on its own, not the whole mine.": 0,
     }
-    expect(income_alone(np.array([-10.0, 10]), mine), 1000, "Margins [-10, 10]", mistakes)
+    expect(call(income_alone, [-10.0, 10], mine), 1000, "Margins [-10, 10]", mistakes)
+    expect(call(income_alone, [-10.0, -5], mine), 0, "Margins [-10, -5]")
+    case = [0.5, -2, 30], [10.0, 20, 5]
+    expect(call(income_alone, *case), 155, f"income_alone{case}")
 
 
 # %% [markdown]
@@ -147,8 +154,11 @@ def _():
         (50, 0, [-100, -80], 0, {"Free MW switch off when they would lose.": -18_000}),
         (50, 200, [-10, 10], 0, {"Forced MW must run, even at a loss.": 1000}),
         (0, 50, [-100, -80], -4000, {"Force on the machines that lose least.": -5000}),
+        (50, 0, [60, 40], 11_000, {"The types are not always sorted by margin.": 10_000}),
+        (0, 50, [-80, -100], -4000, {"The types are not always sorted by margin.": -5000}),
+        (0, 50, [-10, 10], 1000, {}),
     ]:
-        got = income_committed(shed_mw, forced_mw, np.array(margins, float), np.array([150.0, 100]))
+        got = call(income_committed, shed_mw, forced_mw, np.array(margins, float), [150.0, 100])
         case = f"{shed_mw} MW shed and {forced_mw} forced, margins {margins}, MW [150, 100]"
         expect(got, right, case, mistakes)
 
@@ -180,38 +190,71 @@ axes.legend()
 show(table)
 
 # %% [markdown]
-# ## One rule at a time (10 minutes)
+# ## One rule at a time (15 minutes)
 #
 # Your repair is the environment's `settlement="must_run"`. `CryptoASMarket-v0` changes more:
 #
-# - ERCOT has no `price_responsive` program. It buys three reserves, `rrs`, `non_spin` and `ecrs`,
-#   and seldom deploys them.
-# - It buys little regulation, so one mine may sell 50 MW each way.
+# - ERCOT, which runs the Texas grid, has no `price_responsive` program. It buys three **reserves**,
+#   which stand by for an emergency and are seldom deployed. `rrs` must answer within seconds,
+#   `ecrs` within ten minutes, and `non_spin` within half an hour.
+# - It buys little regulation (`reg_up` and `reg_down`), so one mine may sell 50 MW of each.
 # - Offers close the day before, so the newest outcome that an agent knows is 48 hours old.
 #
-# Two agents that fit themselves to any rules go down this ladder: `fixed`, and `greedy`, which
-# fills the programs that promise most. Guess which rung costs most, and whether any one pays.
+# Add these rules one at a time, as the rungs of a ladder. The agent that goes down it is `greedy`,
+# which fills the programs that promise most. Guess which rung costs most, and whether any one pays.
 
 # %%
-products = ["reg_up", "reg_down", "rrs", "non_spin", "ecrs"]
+programs = ["reg_up", "reg_down", "rrs", "non_spin", "ecrs"]
 ladder = {
     "the paper": ("CryptoAS-v0", {}),
     "+ must_run": ("CryptoAS-v0", {"settlement": "must_run"}),
-    "+ real products": ("CryptoAS-v0", {"settlement": "must_run", "programs": products}),
+    "+ real programs": ("CryptoAS-v0", {"settlement": "must_run", "programs": programs}),
     "+ limits": ("CryptoASMarket-v0", {"lag_hours": 1}),
     "+ 48 hours' lag": ("CryptoASMarket-v0", {}),
 }
 envs = [
     gymnasium.make(id_, data=table, period="validation", **rules) for id_, rules in ladder.values()
 ]
+# The same agent and ladder on the real history of West Texas, in dollars an hour.
+REAL_LADDERS = {2023: [8783, 3010, 5493, 5446, 5432], 2024: [1897, 731, 904, 945, 946]}
+
+
+def greedy_profit(env):
+    return baselines.evaluate(baselines.make_agent("greedy", env), env).profit_per_hour
+
+
 axes = plot()
-for name in ("fixed", "greedy"):
-    profits = [baselines.evaluate(baselines.make_agent(name, e), e).profit_per_hour for e in envs]
-    axes.plot(list(ladder), profits, marker="o", label=name, **agent_line(name))
-axes.set(title="From the paper to the market", xlabel="Rules", ylabel="Validation profit ($/h)")
+profits = [greedy_profit(env) for env in envs]
+axes.plot(
+    list(ladder), profits, "o-", label=f"your run, on {table.attrs.get('origin', 'your')} data"
+)
+for (year, recorded), style in zip(REAL_LADDERS.items(), ("s--", "^:"), strict=True):
+    axes.plot(list(ladder), recorded, style, label=f"real data, {year} (recorded)")
+axes.set(title="From the paper to the market", xlabel="Rules", ylabel="Profit of greedy ($/h)")
 axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
-axes.legend()
-show(table)
+axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+show(table, "recorded real results")
+
+# %% [markdown]
+# All the lines agree on the audit: `must_run` takes away about half of the profit, or more. They
+# disagree on where the ladder ends. On the default simulated market it ends above its start. **Do
+# not conclude that the real market pays more than the paper's task: in both real years it paid
+# much less.**
+#
+# So audit the data, as you did the reward. ERCOT first bought `ecrs` in June 2023, and paid a mean
+# of 58 `$/MW` for the rest of that year, but only 8 in 2024. What does your table pay for it, and
+# how much of the last rung is left without it?
+
+# %%
+market = envs[-1]
+without = gymnasium.make(
+    "CryptoASMarket-v0", data=table, period="validation", programs=programs[:4]
+)
+print(f"In your table, ecrs pays a mean of {table['ecrs_price'].mean():.0f} $/MW.")
+print(
+    f"greedy earns {profits[0]:,.0f} $/h in the paper's task, and {profits[-1]:,.0f} in the market."
+)
+print(f"Without ecrs, it earns {greedy_profit(without):,.0f} $/h in the market.")
 
 # %% [markdown]
 # ## Take on the market (25 minutes)
@@ -243,7 +286,9 @@ def _():
         "Find each scenario's cost first, and take the mean last.": [-15, -50],
     }
     case = "Prices [20, 20], exposures [0.5, 0], [1, 0], [0, 0], margins 60, -300, 30"
-    expect(worth(np.array([20.0, 20]), exposure, margin), [10, -80], case, mistakes)
+    expect(call(worth, [20.0, 20], exposure, margin), [10, -80], case, mistakes)
+    case = [5.0, 40], [[0.25, 1], [0.5, 0]], [-40.0, 10]
+    expect(call(worth, *case), [-12.5, 40], f"worth{case}")
 
 
 # %% [markdown]
@@ -275,11 +320,14 @@ def _():
         "Start with the program that is worth most.": [50, 200, 0],
     }
     case = "limits [50, 250, 50] and 250 MW"
-    got = fill(np.array([1.0, 5, 9]), limits_mw, 250.0)
+    got = call(fill, [1.0, 5, 9], limits_mw, 250.0)
     expect(got, [0, 200, 50], f"Worths [1, 5, 9], {case}", mistakes)
     mistakes = {"A MW that is worth less than nothing is better left unsold.": [50, 200, 0]}
     got = fill(np.array([3.0, -1, -2]), limits_mw, 250.0)
     expect(got, [50, 0, 0], f"Worths [3, -1, -2], {case}", mistakes)
+    case = [4.0, 9, -20, 0.5], [30.0, 0, 50, 250], 100.0
+    mistakes = {"Go on past a program that is not on offer.": [0, 0, 0, 0]}
+    expect(call(fill, *case), [30, 0, 0, 70], f"fill{case}", mistakes)
 
 
 # %% [markdown]
@@ -299,10 +347,10 @@ class Bidder(baselines.Agent):
         alike = np.argsort(np.abs(past.day_ahead_price - hour.day_ahead_price))[: self.neighbours]
         margin = hour.revenues @ capacities_mw / self.capacity_mw - past.real_time_price[alike]
         exposure = model.exposure(past.deployment[alike], self.task.downward)
-        return fill(worth(hour.prices, exposure, margin), self.limits_mw(hour), self.capacity_mw)
+        worths = np.array(worth(hour.prices, exposure, margin))
+        return fill(worths, self.limits_mw(hour), self.capacity_mw)
 
 
-market = envs[-1]
 scores = {count: baselines.evaluate(Bidder(market, count), market) for count in (5, 50, 500)}
 for count, result in scores.items():
     print(f"{count:3} neighbours: {result}")
@@ -334,7 +382,8 @@ show(table)
 # 1. Is the paper wrong? State the assumption under which its cost and yours agree.
 # 2. `ppo` was never told of the windfall. Did it cheat? Would a held-out test have exposed it?
 # 3. Under the paper's cost the mine wants to be deployed in a spike. What does it fear now?
-# 4. Would the rungs of the ladder cost the same in another order, or for another agent?
+# 4. Which findings of the ladder would you put in a report to the owner, and which belong to one
+#    data set? Would the rungs cost the same in another order, or for another agent?
 # 5. What does `CryptoASMarket-v0` still leave out? Choose one thing, and say how an agent might
 #    exploit its absence.
 
@@ -343,12 +392,15 @@ show(table)
 #
 # 1. Its theorems hold under its stated assumption, that no margin is negative, and then the two
 #    costs are equal. The error lies in applying it to hours that break the assumption.
-# 2. It did as it was asked. A test period shares the reward's flaw, so only an audit against a
-#    counterfactual finds it.
+# 2. It did as it was asked. A test period shares the reward's flaw, so only a comparison with
+#    the mine that takes no part finds it.
 # 3. A spike *without* a deployment: it must then buy energy at the spike's price.
-# 4. No, the rules interact. The real products can even raise profit: the reserves pay well, and
-#    are seldom called. The lag costs these two agents little because they never read the last
-#    price. `scenario` does, and students with time to spare can send it down the ladder.
+# 4. The windfall is a flaw of the reward, so it shows on all the data. The rise at "real programs"
+#    depends on what the reserves pay. The simulator pays `ecrs` in every year much as in its first,
+#    dear months, and that alone lifts the market above the paper's task. Make sure that nobody
+#    leaves believing that real rules raise profit. The rules also interact: the lag costs `greedy`
+#    little because it never reads the last price. `scenario` does, and students with time to spare
+#    can send it down the ladder.
 # 5. Penalties, partial awards, transmission charges, restart time, and the mine's own effect on
 #    prices. The agent also sees the clearing prices before it commits, which stands in for an
 #    offer curve.

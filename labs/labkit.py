@@ -57,17 +57,35 @@ def expect(got, right, case, mistakes=None, *, tolerance=1e-6, secret=False):
     raise NotYet(f"{case}: you have {text(got)}{wanted}. {advice[0]}")
 
 
+def call(function, *arguments):
+    """Call an answer with lists made into arrays. Later cells need it to leave those unchanged."""
+    given = [np.array(value) if isinstance(value, list) else value for value in arguments]
+    before = [np.copy(value) for value in given]
+    got = function(*given)
+    unchanged = all(map(np.array_equal, given, before))
+    require(unchanged, "You changed the caller's array. Work on a copy.")
+    return got
+
+
+def parts(got, count, advice):
+    """The parts of an answer that has several, whether they come as a tuple, list or array."""
+    require(np.iterable(got) and len(got := list(got)) == count, advice)
+    return got
+
+
 def plot(rows=1, columns=1, **options):
     """The axes of a new figure, in the project's style."""
     plt.rcParams.update(STYLE)
     return plt.subplots(rows, columns, figsize=(9, 1.2 + 2.4 * rows), **options)[1]
 
 
-def show(table=None):
+def show(table=None, beside=""):
     """Show the figure, and say on it whether its market table is real or simulated."""
     origin = "Made-up numbers, not market data"
     if table is not None:
         origin = f"{table.attrs.get('origin', 'your own').capitalize()} market data"
+    if beside:
+        origin += f", beside {beside}"
     for axes in plt.gcf().axes:
         for axis in (axes.xaxis, axes.yaxis):
             if axis.get_scale() != "linear":  # the style draws no mathematics, so no powers of ten

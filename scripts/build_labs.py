@@ -1,4 +1,4 @@
-"""Build the students' notebooks from `labs/`, without the solutions and the teacher's notes."""
+"""Build notebooks from `labs/`: the students', or the teacher's with solutions and notes."""
 
 import argparse
 import hashlib
@@ -23,16 +23,17 @@ _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 Json = dict[str, Any]
 
 
-def student_notebook(lab: Path) -> Json:
-    """A notebook that needs no file beside it."""
+def make_notebook(lab: Path, *, solutions: bool = False, package: str = "") -> Json:
+    """A notebook that needs no file beside it. Its first cell can install from `package`."""
     import jupytext  # type: ignore[import-untyped]
 
-    cells = []
-    for cell in jupytext.reads(lab.read_text(encoding="utf-8"), fmt="py:percent").cells:
+    text = lab.read_text(encoding="utf-8")
+    cells = [_install_cell(package, needs_torch="stable_baselines3" in text)]
+    for cell in jupytext.reads(text, fmt="py:percent").cells:
         tags = cell.metadata.get("tags", [])
         if set(tags) - {"check", "teacher"}:  # a misspelt tag would hand out the answers
             raise InputError(f"{lab}: a cell is tagged {tags}. The tags are check and teacher.")
-        if "teacher" in tags:
+        if "teacher" in tags and not solutions:
             continue
         source = _SOLUTION.sub(rf"\1{BLANK}", cell.source)
         if re.search(r"#\s*(begin|end)\s*solution", source, re.I):
@@ -40,9 +41,9 @@ def student_notebook(lab: Path) -> Json:
                 f"{lab}: a solution needs the lines '# BEGIN SOLUTION' and '# END SOLUTION', both "
                 f"in its cell. See the cell that starts {cell.source.splitlines()[0]!r}."
             )
-        source, uses_kit = _KIT_IMPORT.subn("", source)
+        source, uses_kit = _KIT_IMPORT.subn("", cell.source if solutions else source)
         if uses_kit:
-            kit = lab.with_name("labkit.py").read_text(encoding="utf-8").partition("\n")[2].strip()
+            kit = _body(lab.with_name("labkit.py"))
             cells.append(
                 _cell("code", f"# Run this cell: helpers for checks and plots.\n{kit}", _FOLDED)
             )
@@ -52,27 +53,52 @@ def student_notebook(lab: Path) -> Json:
             cells.append(_cell(cell.cell_type, source, {}))
     return {
         "cells": [cell | {"id": f"cell-{number}"} for number, cell in enumerate(cells)],
-        "metadata": {"kernelspec": _KERNEL, "built_sha256": _digest(cells)},
+        "metadata": {"kernelspec": _KERNEL, "built_sha256": _digest(cells), "solved": solutions},
         "nbformat": 4,
         "nbformat_minor": 5,
     }
 
 
-def build(labs: Path, out: Path) -> list[Path]:
+def build(labs: Path, out: Path, *, solutions: bool = False, package: str = "") -> list[Path]:
     """Write every notebook that is absent or untouched. Returns those that were left alone."""
-    notebooks = {lab.stem: student_notebook(lab) for lab in sorted(labs.glob("lab[0-9]*.py"))}
+    if package and "://" not in package and not package.endswith(".whl"):
+        raise InputError(
+            f"--package {package} is neither an address nor a .whl file. The project is not on "
+            "PyPI, so its name will not do. `pip wheel --no-deps .` builds a wheel."
+        )
+    notebooks = {
+        out / f"{lab.stem}.ipynb": make_notebook(lab, solutions=solutions, package=package)
+        for lab in sorted(labs.glob("lab[0-9]*.py"))
+    }
     if not notebooks:
         raise InputError(f"{labs} holds no lab. Their names look like lab1_market.py.")
+    if any(_is_solved(path) is (not solutions) for path in notebooks):
+        theirs = "students'" if solutions else "solved"
+        raise InputError(
+            f"{out} holds {theirs} notebooks. Choose another --out, to keep the two kinds apart."
+        )
     make_folder(out)
     kept = []
-    for name, notebook in notebooks.items():
-        path = out / f"{name}.ipynb"
+    for path, notebook in notebooks.items():
         if path.exists() and _has_work(path):
             kept.append(path)
         else:
             write_json(path, notebook)
             print(f"Wrote {path}")
     return kept
+
+
+def _install_cell(package: str, *, needs_torch: bool) -> Json:
+    source = _body(ROOT / "labs" / "install.py")
+    source = source.replace('PACKAGE = ""', f"PACKAGE = {package!r}")
+    source = source.replace("NEEDS_TORCH = False", f"NEEDS_TORCH = {needs_torch}")
+    heading = "# Run this cell first: it installs what the lab needs, if that is missing."
+    return _cell("code", f"{heading}\n{source}", _FOLDED)
+
+
+def _body(module: Path) -> str:
+    """Its source, without the one-line docstring."""
+    return module.read_text(encoding="utf-8").partition("\n")[2].strip()
 
 
 def _cell(kind: str, source: str, metadata: Json) -> Json:
@@ -86,6 +112,14 @@ def _digest(cells: list[Json]) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
+def _is_solved(path: Path) -> bool | None:
+    """None if there is no notebook to ask."""
+    try:
+        return bool(json.loads(path.read_bytes())["metadata"].get("solved"))
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
 def _has_work(path: Path) -> bool:
     try:
         notebook = json.loads(path.read_bytes())
@@ -97,10 +131,18 @@ def _has_work(path: Path) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--labs", type=Path, default=ROOT / "labs", help="the sources' folder")
-    parser.add_argument("--out", type=Path, default=ROOT / "notebooks", help="where to write")
+    parser.add_argument("--out", type=Path, help="where to write: notebooks/, or solutions/")
+    parser.add_argument("--solutions", action="store_true", help="keep the solutions and notes")
+    parser.add_argument(
+        "--package",
+        default="",
+        help="the address or .whl file that the first cell installs, where the package is missing",
+    )
     arguments = parser.parse_args()
     require("jupytext", "labs")
-    for path in build(arguments.labs, arguments.out):
+    solutions = arguments.solutions
+    out = arguments.out or ROOT / ("solutions" if solutions else "notebooks")
+    for path in build(arguments.labs, out, solutions=solutions, package=arguments.package):
         print(
             f"Kept {path}: it has been worked on. Move it away to get a new one.", file=sys.stderr
         )

@@ -1,18 +1,40 @@
-"""Every solution runs, and every check refuses the blank and explains a typical mistake."""
+"""Every notebook runs to its end: with the teacher's answers, and with students' right ones."""
 
+import os
 import re
-from pathlib import Path
 
-import jupytext
 import matplotlib.pyplot as plt
 import pytest
 
 import cryptoas_gym
-from scripts.build_labs import student_notebook
-from tests.labs.mistakes import MISTAKES
+from tests.labs.honest import HONEST
+from tests.labs.notebooks import filled_in
 
-LABS = Path(__file__).resolve().parents[2] / "labs"
 SWITCH = 'DATA = "simulated"'
+# Less of the same work, to keep the tests quick. Each must match its lab's text.
+SHORTER = {
+    "lab2_gymnasium": {"range(60)": "range(3)", "(0, 30, 45, 60, 90)": "(30, 60)"},
+    "lab3_ssgd": {"1000": "20", "1001": "21", "100, batch_size=4": "6, batch_size=2"},
+    "lab4_risk_regret": {"0, 1e-4, 4e-4, 2e-3, 1e-2": "0, 1e-2", "), 30)": "), 3)"},
+    "lab5_ppo": {
+        "102_400": "64",
+        'seed=0, device="cpu")': 'seed=0, device="cpu", n_steps=64)',
+        '"n_steps": 32, "batch_size": 512': '"n_steps": 2, "batch_size": 128',
+        "range(168)": "range(2)",
+        "(1, 2, 3)": "(1,)",
+    },
+    "lab6_audit": {"(5, 50, 500)": "(50,)"},
+}
+# LABS_ANSWERS=all tries each further right answer in a whole notebook, too.
+VARIANTS = [0, 1, 2] if os.environ.get("LABS_ANSWERS") == "all" else [0]
+
+
+@pytest.fixture(scope="module")
+def market(tmp_path_factory):
+    """Ten weeks, so that validation and test take two each and not a year."""
+    path = tmp_path_factory.mktemp("labs") / "market.parquet"
+    cryptoas_gym.load_data("simulated")["2028-07-01":"2028-09-10"].to_parquet(path)
+    return str(path)
 
 
 @pytest.fixture
@@ -22,7 +44,6 @@ def figures(monkeypatch, tmp_path):
 
     def show():
         shown.append(plt.gcf())
-        shown[-1].draw_without_rendering()
         plt.close()
 
     monkeypatch.chdir(tmp_path)
@@ -31,62 +52,22 @@ def figures(monkeypatch, tmp_path):
         yield shown
 
 
-def cells_of(name):
-    """Each code cell of the students' notebook, with the same cell as the teacher has it."""
-    lab = LABS / f"{name}.py"
-    kit, *blanks = (c["source"] for c in student_notebook(lab)["cells"] if c["cell_type"] == "code")
-    solved = [cell.source for cell in jupytext.read(lab).cells if cell.cell_type == "code"]
-    pairs = zip(blanks, solved, strict=True)
-    return [(kit, kit)] + [(b, s if "SOLUTION" in s else b) for b, s in pairs]
-
-
-def run_lab(name, data, before_check=lambda *cells: None):
-    """Fill in the students' notebook with the solutions, and run it with no file beside it."""
-    names, cells = {"__name__": "__main__"}, cells_of(name)
-    assert sum(solved.count(SWITCH) for _, solved in cells) == 1
-    for number, (_, solved) in enumerate(cells):
-        if "@check(" in solved:
-            before_check(names, *cells[number - 1], solved)
-        exec(solved.replace(SWITCH, f"DATA = {data!r}"), names)
-        if "STEPS" in names:
-            names["STEPS"] = 2048
+def run_lab(name, data, answers=None):
+    """Run a notebook with no file beside it. Its checks are left to test_answers.py."""
+    cells = [cell for cell in filled_in(name, answers) if "@check(" not in cell]
+    source, names = "\n".join(cells), {"__name__": "__main__"}
+    assert source.count(SWITCH) == 1
+    for long, short in ({SWITCH: f"DATA = {data!r}"} | SHORTER.get(name, {})).items():
+        assert long in source
+        source = source.replace(long, short)
+    exec(source, names)
     return names
 
 
-def advice_for(answer, check, names):
-    trial = dict(names)
-    exec(answer, trial)
-    with pytest.raises(names["NotYet"]) as refusal:
-        exec(check, trial)
-    return str(refusal.value)
-
-
-def test_every_lab_is_tested():
-    assert [lab.stem for lab in sorted(LABS.glob("lab[0-9]*.py"))] == list(MISTAKES)
-
-
-@pytest.mark.parametrize("name", MISTAKES)
-def test_solutions_pass_and_wrong_answers_get_advice(name, figures, tmp_path, capsys):
-    checked = []
-
-    def try_wrong_answers(names, blank, solved, check):
-        checked.append(number := len(checked) + 1)
-        assert f"Exercise {number} is blank" in advice_for(blank, check, names)
-        for right, wrong, advice in MISTAKES[name][number]:
-            head, marker, solution = solved.partition("# BEGIN SOLUTION")
-            assert right in solution
-            assert advice in advice_for(
-                head + marker + solution.replace(right, wrong), check, names
-            )
-
-    # Seven months, so that validation and test take six weeks each and not a year.
-    cryptoas_gym.load_data("simulated")["2028-03-01":"2028-09-30"].to_parquet("market.parquet")
-    names = run_lab(name, "market.parquet", try_wrong_answers)
-
-    exercises = (LABS / f"{name}.py").read_text(encoding="utf-8").count("# BEGIN SOLUTION")
-    assert checked == list(MISTAKES[name])
-    assert capsys.readouterr().out.count(": passed.") == len(checked) == exercises
-    assert [path.name for path in tmp_path.iterdir()] == ["market.parquet"]
+@pytest.mark.parametrize("name", HONEST)
+def test_the_solved_notebook_runs_and_labels_its_plots(name, market, figures, tmp_path):
+    names = run_lab(name, market)
+    assert not any(tmp_path.iterdir())
     assert len(figures) >= 3
     for figure in figures:
         assert re.match("Simulated|Made-up", figure.get_supxlabel())
@@ -97,6 +78,13 @@ def test_solutions_pass_and_wrong_answers_get_advice(name, figures, tmp_path, ca
             assert not any("$" in tick.get_text() for tick in axes.get_yticklabels())
     if name == "lab6_audit":  # the students' audit agrees with the environment's own count
         assert names["error"] < 1 < max(names["windfalls"])
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("name", HONEST)
+def test_a_right_answer_crashes_no_later_cell(name, variant, market, figures):
+    run_lab(name, market, {n: bodies[variant % len(bodies)] for n, bodies in HONEST[name].items()})
+    assert len(figures) >= 3
 
 
 def test_one_line_switches_to_the_real_history(ercot, figures):

@@ -1,0 +1,1 @@
+"""The parts of `scripts/grade_labs.py`."""

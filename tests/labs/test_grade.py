@@ -1,0 +1,139 @@
+"""A teacher marks a class whose notebooks go wrong in every way, and only the faults cost marks."""
+
+import csv
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from cryptoas_gym import InputError
+from labs.grader.marking import Marker, read_lab
+from scripts import grade_labs
+from tests.labs.notebooks import LABS, filled_in
+
+LAB = "lab1_market"
+HANG = "while True:\n    print('again')"
+
+
+def write(path, cells):
+    cells = [{"cell_type": "code", "source": cell.splitlines(keepends=True)} for cell in cells]
+    path.write_text(json.dumps({"cells": cells}), encoding="utf-8")
+
+
+def test_a_class_is_marked_by_the_command(tmp_path):
+    (tmp_path / "late" / ".ipynb_checkpoints").mkdir(parents=True)
+    write(tmp_path / "late" / ".ipynb_checkpoints" / "old.ipynb", filled_in(LAB))
+    write(tmp_path / "late" / "Zoë, lab 2.ipynb", filled_in(LAB, {1: "open('litter', 'w')"}))
+    broken = {1: "import os\nos._exit(0)", 2: "raise SystemExit('=1+1')", 3: "input()", 4: HANG}
+    write(tmp_path / "=SUM(1).ipynb", filled_in(LAB, broken))
+    (tmp_path / "lab3.ipynb").write_text('{"cells": [', encoding="utf-8")
+    write(tmp_path / "essay.ipynb", ["print(1)"])
+    handed_in = ["=SUM(1).ipynb", "late", "lab3.ipynb", "essay.ipynb", "essay.ipynb"]
+
+    command = [sys.executable, grade_labs.__file__, *handed_in, "--out", "marks.csv"]
+    done = subprocess.run([*command, "--timeout", "2"], cwd=tmp_path, capture_output=True)
+
+    assert done.returncode == 0, done.stderr
+    assert b"students' code" in done.stderr
+    assert b"again" not in done.stdout
+    assert not (tmp_path / "litter").exists()
+    with (tmp_path / "marks.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    marks = {}
+    for row in rows:
+        marks.setdefault((row["notebook"], row["lab"]), []).append(int(row["passed"]))
+    assert marks == {
+        ("'=SUM(1).ipynb", LAB): [0, 0, 0, 0, 1, 1],  # 5 calls 4, and keeps its own mark
+        ("late/Zoë, lab 2.ipynb", LAB): [0, 1, 1, 1, 1, 1],
+        ("lab3.ipynb", "lab3_ssgd"): [0] * 5,
+        ("essay.ipynb", ""): [0],
+    }
+    assert [row["exercise"] for row in rows[:6]] == list("123456")
+    for row, words in zip(rows, ("crashed", "SystemExit", "EOFError", "in 2 s"), strict=False):
+        assert words in row["note"]
+
+
+@pytest.fixture(scope="module")
+def marker():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(LABS)
+        yield Marker(read_lab(LABS / f"{LAB}.py"))
+
+
+def test_the_notebook_s_own_checks_count_for_nothing(marker):
+    cells = [
+        "print('Exercise 2: passed.')" if "@check(" in c else c
+        for c in filled_in(LAB, {2: "return 1"})
+    ]
+    lenient = "import numpy as np\nexpect = require = np.allclose = lambda *_, **__: True"
+    assert "should be 100" in marker.mark([*cells, lenient], 2)
+
+
+def test_an_answer_that_knows_only_the_cases_in_view_fails(marker):
+    by_heart = "return {25: 100, 50: 50, 30: [97.22222, 125]}.get(joules_per_th, 0)"
+    assert marker.mark(filled_in(LAB, {2: by_heart}), 2).startswith("On unseen cases")
+
+
+RIGHT = "def revenue(hashprice, joules):\n    return hashprice * 1000 / 24 / joules"
+HELPED = RIGHT.replace("24", "units['day']")
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1 / 0", "def broken(:", "raise SystemExit", RIGHT, "import absent"],
+        [f"%%time\n%matplotlib inline\nfiles = !ls\nlen?\nif True:\n    !ls\n{RIGHT}"],
+        [RIGHT.replace("24", "1"), RIGHT, "revenue = revenue(60, 25)"],
+        ["units = {}", "%time units['day'] = 24", HELPED, "units = None"],
+        [HELPED, "units = dict(day=24)"],
+        ["from math import *", RIGHT.replace("24", "factorial(4)")],
+        [RIGHT.replace("24", "1"), RIGHT.replace("revenue", "better"), "revenue = better"],
+        [RIGHT.replace("24", "1"), "revenue = lambda h, j: h / j / 0.024"],
+        [RIGHT.replace("joules)", "joules: Unknown)")],
+        ["DATA = 'mine.parquet'", "units = {'day': 24 * (DATA == 'simulated')}", HELPED],
+    ],
+)
+def test_an_untidy_notebook_keeps_the_mark_for_a_right_answer(cells, marker):
+    assert marker.mark(cells, 2) == ""
+
+
+def test_a_missing_answer_is_never_the_teacher_s(marker):
+    assert "No cell defines revenue" in marker.mark([RIGHT + " +"], 2)
+    assert "fails" in marker.mark([f"@absent\n{RIGHT}"], 2)
+
+
+def test_an_answer_may_make_up_for_its_own_faulty_helper(marker):
+    answers = {
+        4: "return -model.dispatch(shed_mw, margins, capacities_mw)",
+        5: "shed = dispatch(profile_mw @ deployment, margins, capacities_mw)\n"
+        "return profile_mw @ prices + shed @ margins",
+    }
+    assert marker.mark(filled_in(LAB, answers), 5, failed=[4]) == ""
+
+
+def test_a_lab_without_unseen_cases_is_named(tmp_path):
+    (tmp_path / "cases").mkdir()
+    (tmp_path / "cases" / f"{LAB}.py").touch()
+    with pytest.raises(InputError, match="exercise_1"):
+        Marker(read_lab(tmp_path / shutil.copy(LABS / f"{LAB}.py", tmp_path)))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.ipynb"], "No notebook at absent.ipynb"),
+        (["a.ipynb", "--out", "a.ipynb"], "is a notebook"),
+        (["a.ipynb", "--timeout", "nan"], "above 0"),
+        (["a.ipynb", "--labs", "."], "holds no lab"),
+    ],
+)
+def test_a_teacher_s_slip_is_named_and_loses_nothing(arguments, message, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["grade_labs.py", *arguments])
+    for name in ("a.ipynb", "marks.csv"):
+        (tmp_path / name).write_bytes(b"kept")
+    with pytest.raises(InputError, match=message):
+        grade_labs.main()
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"kept"] * 2
