@@ -9,7 +9,7 @@ from cases import is_interval, same
 
 def exercise_1(student, teacher, rng):
     def policy(observation):
-        return np.abs(np.sin(9 * observation[-3:])) / 3
+        return np.abs(np.sin(observation.sum() * np.array([3, 5, 7]))) / 3
 
     for hours, seed in ((30, 0), (200, 417)):
         env = gymnasium.make("CryptoAS-v0", data=teacher.table, episode_hours=hours)
