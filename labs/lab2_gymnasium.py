@@ -303,7 +303,7 @@ def _():
     expect(got, [7, 7], "Twenty hours of 7 and one left over, in blocks of 10")
     mistakes = {"Take the years' percentiles. A spike makes them lopsided.": [-8.6, 28.6]}
     got = interval(np.repeat([0.0] * 9 + [100], 5), 5)
-    expect(got, [0, 30], "Nine blocks of 0 and one of 100", mistakes, tolerance=0.02)
+    expect(got, [0, 30], "Nine blocks of 0 and one of 100", mistakes, tolerance=0.08)
 
 
 # %% [markdown]

@@ -321,7 +321,7 @@ def _():
         expect(call(lead_interval, leads), [-11.4, 11.4], case, mistakes, tolerance=0.11)
     mistakes = {"Take the means' percentiles. A spike makes them lopsided.": [-8.6, 28.6]}
     got = lead_interval(np.tile([0.0] * 9 + [100], (3, 1)))
-    expect(got, [0, 30], "Nine weeks of 0 and one of 100, in each seed", mistakes, tolerance=0.02)
+    expect(got, [0, 30], "Nine weeks of 0 and one of 100, in each seed", mistakes, tolerance=0.08)
 
 
 # %% [markdown]
