@@ -30,13 +30,32 @@ def import_files(
             show_default=False,
         ),
     ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=HEADER",
+            help="For a file of an unknown kind: the header under which it has a series, such as "
+            "real_time_price, or its time. Repeat it for each.",
+        ),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="Of times that state none: America/New_York, UTC-5..."),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace TABLE if it exists.")] = False,
 ) -> None:
-    """Turn downloads from ERCOT, gridstatus and the Bitcoin sites into a market table."""
+    """Turn downloads from ERCOT, EIA, gridstatus and the Bitcoin sites into a market table."""
     from cryptoas_gym.data.table import describe_origin
     from cryptoas_gym.data.table_file import check_suffix, write_table
     from cryptoas_gym.errors import InputError
-    from cryptoas_gym.importing import import_data
+    from cryptoas_gym.importing.importer import OUT_OPTION, import_data
+
+    columns: dict[str, list[str]] = {}
+    for text in column or ():
+        name, _, header = text.partition("=")
+        if not header.strip():
+            raise InputError(f"--column {text} lacks a header. Write it like real_time_price=LMP.")
+        columns.setdefault(name.strip(), []).append(header)
 
     def check_out() -> None:
         if out.is_dir():
@@ -48,13 +67,19 @@ def import_files(
     check_out()
     with _seldom_collecting(), console.progress_bar() as bar:
         task = bar.add_task("Reading", total=1)
-        table = import_data(
-            files,
-            zone,
-            fill=fill,
-            day_first=day_first,
-            progress=lambda share: bar.update(task, completed=share),
-        )
+        try:
+            table = import_data(
+                files,
+                zone,
+                fill=fill,
+                day_first=day_first,
+                progress=lambda share: bar.update(task, completed=share),
+                columns=columns,
+                timezone=timezone,
+            )
+        except InputError as error:
+            own = shlex.join(["--out", str(out), *["--force"] * force])
+            raise InputError(str(error).replace(OUT_OPTION, own)) from None
         bar.update(task, completed=1)
     check_out()  # again, since a long import leaves time for the file to appear
     write_table(table, out)

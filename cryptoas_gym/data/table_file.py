@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from cryptoas_gym.data.table import ENERGY_COLUMNS, check_table, hours_of
+from cryptoas_gym.data.table import ENERGY_COLUMNS, SITE_COLUMNS, check_table, hours_of
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path
+from cryptoas_gym.importing import own_table
 from cryptoas_gym.importing.archives import Opener, reading
 from cryptoas_gym.importing.context import Context, Round
-from cryptoas_gym.importing.layouts import LAYOUTS
-from cryptoas_gym.importing.layouts import table as table_layout
+from cryptoas_gym.importing.header import Header
 from cryptoas_gym.importing.recognise import sheets_of
 
 _SUFFIXES = (".csv", ".parquet")
@@ -26,14 +26,16 @@ def read_table(path: str | os.PathLike[str], *, day_first: bool | None = None) -
     context = Context(day_first=day_first, round=Round.HOURS)
     frames = []
     for file in Opener().files([path]):
-        for layout, sheet in sheets_of(file, LAYOUTS, context, _WANTED):
-            if layout is not table_layout.LAYOUT:
+        for layout, sheet in sheets_of(file, context, _WANTED):
+            if layout is not own_table.LAYOUT:
                 raise InputError(
                     f"{sheet.name} is not a market table: it looks like {layout.title}. {_WANTED} "
                     "Make one from your downloads with: cryptoas data import FILE... --out TABLE"
                 )
-            frames.append(table_layout.read_frame(sheet))
+            frames.append(own_table.read_frame(sheet))
     table = pd.concat(frames)
+    if "hashprice_sats" in table and "hashprice" not in table:
+        raise InputError(f"{path} has a hashprice in satoshis or BTC, so it needs btc_price too.")
     if context.notes:
         table.attrs["notes"] = [*table.attrs.get("notes", []), *context.notes]
     return check_table(table, str(path))
@@ -52,7 +54,10 @@ def _as_stored(path: Path) -> pd.DataFrame | None:
             return None
     table = table.set_index("time") if "time" in table.columns else table
     has_zone = isinstance(table.index.dtype, pd.DatetimeTZDtype)
-    named_right = all(table_layout.table_name(str(name).strip()) == name for name in table.columns)
+    names = zip(
+        own_table.table_names(Header(list(map(str, table.columns)))), table.columns, strict=True
+    )
+    named_right = all(ours == name or ours in SITE_COLUMNS for ours, name in names)
     has_numbers = set(ENERGY_COLUMNS) <= set(table.select_dtypes("number").columns)
     return table if has_zone and named_right and has_numbers else None
 
@@ -88,4 +93,4 @@ def _is_mixed(column: pd.Series) -> bool:
 
 
 def _as_text(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and table_layout.FORMULA.match(cell) else cell
+    return f"'{cell}" if isinstance(cell, str) and own_table.FORMULA.match(cell) else cell

@@ -1,7 +1,8 @@
 """Users' own downloads, turned into a market table. `docs/data.md` is the manual.
 
-`archives` and `grids` open the files, `sheet` finds each header, a reader in `layouts` turns the
-rows into readings, `merge` makes hourly series of them, and `span` makes the table.
+`archives`, `grids` and `replies` open the files, and `recognise` finds each header among the
+`layouts`. The `reader` turns the rows into readings, with a `clock` for their times and with
+`qualifiers` for their units. `merge` makes hourly series of them, and `span` makes the table.
 """
 
 from cryptoas_gym.importing.importer import import_data

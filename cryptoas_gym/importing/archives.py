@@ -16,6 +16,7 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing.grids import Grid, ParquetGrid, TextGrid
+from cryptoas_gym.importing.replies import OPENING, replies
 
 # Ten years of 15-minute reports on every node are 350,000 files and about 13 GiB, in ZIPs two or
 # three deep. ERCOT's files pack at most 30 to 1.
@@ -29,6 +30,7 @@ _SMALL_BYTES = 32 << 20
 
 _SYSTEM_FILE = re.compile(r"(^|/)(\.[^/.]|~\$|__MACOSX/|thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_PERCENT_STYLE = re.compile(rb'<cellXfs(?s:.*?)<xf [^>]*numFmtId="(9|10)"|formatCode="[0#.]+%')
 _BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _OTHER_ARCHIVES = (b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh9", b"\xfd7zXZ")
@@ -77,7 +79,7 @@ class Opener:
         is_zip = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
         if depth and (is_zip or start.startswith((b"PAR1", _OLD_WORKBOOK))):
             stream = io.BytesIO(stream.read())  # these are read out of order
-        is_workbook = start.startswith(_OLD_WORKBOOK)
+        is_workbook, shows_percent = start.startswith(_OLD_WORKBOOK), False
         if is_zip:
             with zipfile.ZipFile(stream) as archive:
                 self._check_size(name, archive.infolist())
@@ -86,10 +88,12 @@ class Opener:
                     yield from self._members(name, given, archive, share, depth + 1)
                     return
                 _check_sheet_sizes(name, archive)
+                if "xl/styles.xml" in archive.namelist():
+                    shows_percent = bool(_PERCENT_STYLE.search(archive.read("xl/styles.xml")))
         if is_workbook:
-            yield File(name, given, lambda: self._worksheets(name, stream, share))
+            yield File(name, given, lambda: self._worksheets(name, stream, share, shows_percent))
         else:
-            yield File(name, given, lambda: iter([_grid(name, stream, start)]))
+            yield File(name, given, lambda: _grids(name, stream, start))
             self._advance(share)
 
     def _members(
@@ -137,13 +141,17 @@ class Opener:
             "reports need. If you trust it, unpack it yourself and give the files you need."
         )
 
-    def _worksheets(self, name: str, stream: IO[bytes], share: float) -> Iterator[Grid]:
+    def _worksheets(
+        self, name: str, stream: IO[bytes], share: float, shows_percent: bool
+    ) -> Iterator[Grid]:
         stream.seek(0)
         with CalamineWorkbook.from_filelike(stream) as book:
             sheets = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
             for sheet in sheets:
                 cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-                yield Grid(f"{name}, sheet {sheet}", cells)
+                grid = Grid(f"{name}, sheet {sheet}", cells)
+                grid.remarks, grid.shows_percent = [sheet], shows_percent
+                yield grid
                 self._advance(share / len(sheets))
 
     def _advance(self, share: float) -> None:
@@ -184,12 +192,13 @@ def _files_at(path: Path) -> list[str]:
     return files
 
 
-def _grid(name: str, stream: IO[bytes], start: bytes) -> Grid:
+def _grids(name: str, stream: IO[bytes], start: bytes) -> Iterator[Grid]:
     if start.startswith(b"PAR1"):
-        return ParquetGrid(name, stream)
+        return iter([ParquetGrid(name, stream)])
     if start.startswith(_OTHER_ARCHIVES):
         raise InputError(f"{name} is packed, but not as a ZIP. Unpack it first.")
-    return TextGrid(name, stream, start)
+    text = TextGrid(name, stream, start)
+    return replies(name, text.blocks()) if OPENING.match(text.opening) else iter([text])
 
 
 def _check_sheet_sizes(name: str, archive: zipfile.ZipFile) -> None:

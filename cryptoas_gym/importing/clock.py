@@ -1,165 +1,217 @@
-"""From the ways that files label an hour to Unix seconds, across both clock changes."""
+"""From the times that files write to Unix seconds, in any zone and across both clock changes."""
 
+import math
 import re
 from collections import Counter
-from datetime import UTC, date, datetime, time, timedelta
-from functools import lru_cache
-from zoneinfo import ZoneInfo
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import pairwise
+from typing import NamedTuple
 
-from cryptoas_gym.data.table import TIMEZONE
-from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.context import Round
-from cryptoas_gym.importing.header import Names
-from cryptoas_gym.importing.numbers import read_number
-from cryptoas_gym.importing.readings import HOUR_SECONDS
-from cryptoas_gym.importing.sheet import Sheet
+from cryptoas_gym.importing.dates import read_stamp
+from cryptoas_gym.importing.grids import Row, UnclearError
+from cryptoas_gym.importing.header import Names, keys
+from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS, QUARTER_SECONDS
+from cryptoas_gym.importing.sheet import Sheet, filled
+from cryptoas_gym.importing.zones import Zone, zone_in
 
-CENTRAL = ZoneInfo(TIMEZONE)
-_FLAG = ("repeatedhourflag", "dstflag", "repeathourflag", "repeatedhour", "dst")
-_FLAGS = dict.fromkeys(("y", "yes", "true", "t", "1", "10"), True)  # "10" is the key of 1.0
-_FLAGS |= dict.fromkeys(("n", "no", "false", "f", "0", "00", "", "nan"), False)
-# A spreadsheet shows 24:00 as 0:00, 12:00 AM, or midnight of a day about 1900.
-_HOUR = re.compile(
-    r"(?:he ?)?(?:(?:1 day,|\S*(?:1899|190[04])\S*|0?1[/.]0?1[/.]00) )?"
-    r"(?P<hour>\d\d?)(?P<clock>(?::00){1,2}(?:\.0+)?)? ?(?P<half>[ap]m)? ?(?P<again>\*|dst)?"
-)
-
-Label = tuple[int, bool]  # the hour ending, and whether it is the repeated one
+FLAG = keys("repeatedhourflag dstflag repeathourflag repeatedhour dst")
+FLAGS = dict.fromkeys(keys("y yes true t 1 10"), True)  # "10" is the key of 1.0
+FLAGS |= dict.fromkeys((*keys("n no false f 0 00 nan"), ""), False)
+END = keys("intervalendutc intervalend intervalendlocal datetimeendingutc")
+_ZONE = keys("timezone tz")
+_ENDS = re.compile(r"(?<![a-z])(end(ing|ed)?|he)(?![a-z])|(hour|interval|time)end", re.IGNORECASE)
+_OF_TIMES = re.compile(r"\b(time ?zone|times|timestamps|hours)\b", re.IGNORECASE)
+_HOUR = timedelta(hours=1)
 
 
-def hour_ending_starts(sheet: Sheet, day_names: Names, hour_names: Names) -> list[int]:
-    """When each row's hour starts, from ERCOT's date, hour ending and repeated-hour flag."""
-    days = [stamp.date() for stamp in sheet.stamps(sheet.column(day_names), from_ercot=True)]
-    column = sheet.column(hour_names)
-    labels = _labels(sheet, column)
-    changes: dict[date, set[Label]] = {}
-    for day, label in zip(days, labels, strict=True):
-        if _local_day(day)[1] != 24:
-            changes.setdefault(day, set()).add(label)
-    # A report on part of such a day cannot show how the day is numbered. Its fellows do.
-    partial = [day for day in changes if len(changes[day]) < _local_day(day)[1]]
-    for day in partial:
-        sheet.context.hour_labels[sheet.layout, day] |= changes[day]
-        changes[day] = sheet.context.hour_labels[sheet.layout, day]
-    if partial:
-        sheet.context.wait_until(Round.HOURS)
-    starts = []
-    for index, (day, (hour, again)) in enumerate(zip(days, labels, strict=True)):
-        midnight, hours = _local_day(day)
-        if again and (hours != 25 or hour not in (2, 3, 25)):
-            cause = f"hour ending {hour} of {day} is flagged as repeated, but clocks do not go back"
-            raise sheet.error(index, f"{cause} then. Correct the flag or the date.")
-        place = hour - 1 if hours == 24 else _place_in_day(hour, again, hours, changes[day])
-        if not 0 <= place < hours:
-            cause = f"is not an hour of {day}, which has {hours} hours. Correct or delete the row."
-            raise sheet.bad_cell(index, column, cause)
-        starts.append(midnight + place * HOUR_SECONDS)
-    return starts
+class Times(NamedTuple):
+    starts: Sequence[int | None]  # None for a row that gives the table nothing
+    seconds: int
+    # By row: a value that lasts longer or shorter than the rest, or is for both autumn hours.
+    lasts: dict[int, int] | None = None
+    shared: Sequence[int] = ()
 
 
-def _place_in_day(hour: int, again: bool, hours: int, labels: set[Label]) -> int:
-    """How many hours after midnight this one starts, or -1 if there is no such hour."""
-    if hours == 25:
-        counted = (25, False) in labels or (3, True) in labels  # 1 to 25
-        return 2 if again else hour - 1 if counted or hour <= 2 else hour
-    if (3, False) in labels and (2, False) not in labels:  # 1, 3, 4: named by the clock at its end
-        return hour - 1 if hour == 1 else hour - 2
-    if hour <= 2 or ((3, False) in labels and (24, False) not in labels):  # 1 to 23
-        return hour - 1
-    return -1 if hour == 3 else hour - 2
+class Clock:
+    """How a layout says when each row is."""
+
+    @property
+    def needs(self) -> tuple[Names, ...]:
+        return ()
+
+    def times(self, sheet: Sheet) -> Times:
+        return Times([None] * len(sheet.rows), HOUR_SECONDS)
 
 
-@lru_cache(maxsize=8192)
-def _local_day(day: date) -> tuple[int, int]:
-    """Its midnight in Unix seconds, and how many hours it has."""
-    start, end = (
-        int(datetime.combine(day + timedelta(days), time(), CENTRAL).timestamp()) for days in (0, 1)
+@dataclass(frozen=True)
+class Stamps(Clock):
+    """A column of times, each the start of its interval unless the header says otherwise."""
+
+    time: Names
+    ends: bool = False
+    default: tzinfo | None = None
+    day: Names = ()  # the dates, if `time` has only the time of day
+    shares_autumn: bool = False  # its rows for the repeated hour are in no order
+
+    @property
+    def needs(self) -> tuple[Names, ...]:
+        return tuple(filter(None, (self.time, self.day)))
+
+    def times(self, sheet: Sheet) -> Times:
+        column = time_column(sheet, self.time)
+        if self.day and not any(read_stamp(sheet.rows[0][1][column])):
+            sheet = _joined(sheet, sheet.column(self.day), column)
+        stamps = sheet.stamps(column, from_ercot=self.default is not None)
+        seconds = _step(sheet, column, stamps)
+        back = seconds if self.ends or marks_end(sheet, column) else 0
+        moments = all_instants(sheet, column, stamps, self.default, back)
+        shared = [n for n, own in enumerate(moments) if len(own) > 1 and self.shares_autumn]
+        starts = [own[0] for own in moments] if shared else pick(sheet, column, stamps, moments)
+        check_starts(sheet, column, starts, seconds)
+        return Times(starts, seconds, shared=shared)
+
+
+def time_column(sheet: Sheet, names: Names) -> int:
+    """Of two columns for one time, the one in UTC."""
+    columns = sheet.header.matches(names)
+    in_utc = [column for column in columns if zone_in(sheet.header.names[column]) == Zone(UTC)]
+    return sheet.only_one(in_utc or columns)
+
+
+def marks_end(sheet: Sheet, column: int) -> bool:
+    return any(map(_ENDS.search, [sheet.header.names[column], *sheet.labels_of(column)]))
+
+
+def _joined(sheet: Sheet, day: int, column: int) -> Sheet:
+    rows: list[Row] = []
+    for (number, cells), stamp in zip(sheet.rows, sheet.stamps(day, from_ercot=True), strict=True):
+        whole = f"{stamp:%Y-%m-%d} {cells[column]}"
+        rows.append((number, [*cells[:column], whole, *cells[column + 1 :]]))
+    return sheet.part(rows)
+
+
+def _step(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
+    """How long each row lasts: an hour, or an even part of one."""
+    ends = sheet.header.matches(END)
+    if ends and column not in ends:
+        lasts = [end - start for start, end in zip(stamps, sheet.stamps(ends[0]), strict=True)
+                 if (start.tzinfo is None) == (end.tzinfo is None)]  # fmt: skip
+        if lasts and (usual := Counter(lasts).most_common(1)[0][0]) <= _HOUR and usual.seconds:
+            return math.gcd(usual.seconds, HOUR_SECONDS)
+    times = sorted({round(_wall(stamp).replace(tzinfo=UTC).timestamp()) for stamp in stamps})
+    gaps = {later - earlier for earlier, later in pairwise(times)}
+    if gaps and min(gaps) > HOUR_SECONDS and (len(times) > 2 or min(gaps) >= DAY_SECONDS):
+        cause = f"is followed by no row for {min(gaps) / HOUR_SECONDS:g} hours or more"
+        raise sheet.bad_cell(0, column, f"{cause}. Give a row for each hour, not each day or week.")
+    if not gaps and (times[0] % HOUR_SECONDS or "realtime15min" in sheet.words(("market",))):
+        return QUARTER_SECONDS
+    step = math.gcd(HOUR_SECONDS, *gaps)
+    return step if step % 300 == 0 else QUARTER_SECONDS  # which `check_starts` then refuses
+
+
+def _wall(stamp: datetime) -> datetime:
+    return stamp.replace(tzinfo=None)
+
+
+def stated_zone(sheet: Sheet, columns: Sequence[int]) -> Zone | None:
+    """From a column of zones, the time's header, or a remark on the times."""
+    texts = [sheet.header.names[column] for column in columns]
+    if sheet.header.has(_ZONE):
+        texts.insert(0, " ".join(sorted(set(filled(sheet.cells(sheet.column(_ZONE)))))))
+    texts += [label for column in columns for label in sheet.labels_of(column)]
+    return next(
+        filter(None, map(zone_in, [*texts, *filter(_OF_TIMES.search, sheet.remarks)])), None
     )
-    return start, (end - start) // HOUR_SECONDS
 
 
-def _labels(sheet: Sheet, column: int) -> list[Label]:
-    cells = [str(cell) for cell in sheet.cells(column)]
-    # With its format lost, 02:00 is a twelfth of a day, and 24:00 is 1.
-    in_days = any(0 < _number(cell) < 1 for cell in set(cells))
-    labels = []
-    for index, (cell, flag) in enumerate(zip(cells, sheet.words(_FLAG), strict=True)):
-        label = _read_hour(cell, in_days)
-        if label is None:
-            raise sheet.bad_cell(index, column, "is not an hour ending. Write 1 to 24, or 02:00.")
-        if flag not in _FLAGS:
-            raise sheet.bad_cell(index, sheet.column(_FLAG), "is not a flag. Write Y or N.")
-        labels.append((label[0], label[1] or _FLAGS[flag]))
-    return labels
+def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> Zone:
+    given = sheet.context.timezone
+    if zone := stated_zone(sheet, columns):
+        return Zone(zone.loosely) if zone.loosely and given == zone.loosely else zone
+    if fallback := (default or given) if sheet.has_own_zone else (given or default):
+        return Zone(fallback)
+    plain = re.sub(r"\s*\(.*", "", sheet.header.names[columns[0]]) or "time"
+    cause = (
+        "has no time zone that is known, so clock changes are ambiguous. Give each time an offset "
+        f"(2024-01-01T00:00-06:00), name the column '{plain} (Central)' or '{plain} (UTC)', or "
+        "import the file with --timezone."
+    )
+    raise UnclearError(str(sheet.bad_cell(0, columns[0], cause)), [("--timezone", "ZONE")])
 
 
-def _number(cell: str) -> float:
-    return min((value for value in read_number(cell) if value is not None), default=-1)
+def _moments(stamp: datetime, zone: tzinfo) -> list[int]:
+    """The moments at which these clocks show this time: none in spring, two in autumn."""
+    first, second = (round(stamp.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1))
+    return [] if first > second else [first] if first == second else [first, second]
 
 
-@lru_cache(maxsize=1024)
-def _read_hour(cell: str, in_days: bool) -> Label | None:
-    if (number := _number(cell)) >= 0:
-        hour = number * 24 if in_days else number / 100 if number >= 100 else number
-        return (round(hour), False) if hour > 0.5 and abs(hour - round(hour)) < 0.02 else None
-    if re.fullmatch(r"(1899|190[04])-\d\d-\d\d", cell):
-        return 24, False
-    if not (parts := _HOUR.fullmatch(" ".join(cell.lower().split()))):
-        return None
-    ending = int(parts["hour"])
-    if parts["half"]:
-        ending = ending % 12 + 12 * (parts["half"] == "pm")
-    if ending == 1 and re.search(r"1 day|1900-01-01|1[/.]1900", cell):
-        ending = 25
-    return ending or 24, bool(parts["again"])
+def _shows_change(stamps: list[datetime], zone: tzinfo) -> bool:
+    """Whether the file skips or repeats an hour when these clocks do."""
+    count = Counter(stamp for stamp in stamps if not stamp.tzinfo and not stamp.minute)
+    return any(
+        (len(_moments(stamp + _HOUR, zone)) == 2 and count[stamp + _HOUR] > count[stamp])
+        or (not _moments(stamp + _HOUR, zone) and stamp + _HOUR not in count)
+        for stamp in list(count)
+        if stamp + 2 * _HOUR in count and stamp.hour < 4
+    )
 
 
-def central_instants(stamp: datetime) -> list[int]:
-    """The moments at which Texas clocks show this time: none in spring, two in autumn."""
-    first, second = (round(stamp.replace(tzinfo=CENTRAL, fold=f).timestamp()) for f in (0, 1))
-    return [] if first > second else sorted({first, second})
-
-
-def skipped_hour(sheet: Sheet, index: int, column: int) -> InputError:
-    cause = "is in the hour that Central Time skips in spring. Check the file's time zone."
-    return sheet.bad_cell(index, column, cause)
-
-
-def instants(sheet: Sheet, column: int) -> list[int]:
-    """Times that carry an offset, or whose column's name gives their zone."""
-    stamps = sheet.stamps(column)
-    name = sheet.header.names[column]
-    in_utc = re.search("utc|gmt", name, re.IGNORECASE)
-    in_central = re.search(r"central|chicago|\bcp?t\b", name, re.IGNORECASE)
-    count = Counter(stamp for stamp in stamps if not stamp.tzinfo)
-    seen: Counter[datetime] = Counter()
-    newest_first = stamps[0].replace(tzinfo=None) > stamps[-1].replace(tzinfo=None)
-    starts = []
-    for index, stamp in enumerate(stamps):
-        if stamp.tzinfo or in_utc:
-            starts.append(round((stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp()))
-        elif not in_central:
-            plain = re.sub(r"\s*\(.*", "", name) or "time"
-            raise sheet.bad_cell(
-                index,
-                column,
-                "has no time zone, so clock changes are ambiguous. Give each time an offset "
-                f"(2024-01-01T00:00-06:00), or name the column '{plain} (Central)' or "
-                f"'{plain} (UTC)'.",
+def all_instants(
+    sheet: Sheet, column: int, stamps: list[datetime], default: tzinfo | None, back: int = 0
+) -> list[list[int]]:
+    """The one or two moments that each time may be, less `back` seconds."""
+    zone: tzinfo = UTC
+    if not all(stamp.tzinfo for stamp in stamps):
+        zone, loosely = zone_of(sheet, [column], default)
+        if loosely and _shows_change(stamps, loosely):
+            zone = loosely
+        elif loosely and any(loosely.utcoffset(s) != zone.utcoffset(s) for s in stamps):
+            sheet.note(
+                f"Times are read as {zone} all year, as the file says. If its clocks change with "
+                f"the season, pass --timezone {loosely}."
             )
-        elif moments := central_instants(stamp):
-            # The rows of the repeated hour come in the order of the file.
-            later = 2 * seen[stamp] >= count[stamp]
-            starts.append(moments[-1] if later != newest_first else moments[0])
-            seen[stamp] += 1
+    # ERCOT names an interval by the clock at its start, plus its length. Others read the clock.
+    by_start = back and not _shows_change(stamps, zone)
+    moments = []
+    for stamp in stamps:
+        if stamp.tzinfo:
+            own = [round(stamp.timestamp()) - back]
         else:
-            raise skipped_hour(sheet, index, column)
+            stamp = (stamp + timedelta(seconds=0.5)).replace(microsecond=0)
+            own = _moments(stamp - timedelta(seconds=back), zone) if by_start else []
+            own = own or [moment - back for moment in _moments(stamp, zone)]
+        moments.append(own)
+    cause = f"is in the hour that clocks skip in spring, in {zone}. Check the file's time zone."
+    sheet.refuse(column, (not own for own in moments), cause)
+    return moments
+
+
+def pick(sheet: Sheet, column: int, stamps: list[datetime], moments: list[list[int]]) -> list[int]:
+    """The rows of the repeated hour are flagged, or else come in the order of the file."""
+    starts = [own[0] for own in moments]
+    if not (twice := [index for index, own in enumerate(moments) if len(own) > 1]):
+        return starts
+    flags, cells = sheet.words(FLAG), sheet.cells(column)
+    flagged = {
+        n for n in twice if FLAGS.get(flags[n]) or str(cells[n]).upper().endswith(("DST", "*"))
+    }
+    count, seen = Counter(stamps[index] for index in twice), Counter[datetime]()
+    newest_first = _wall(stamps[0]) > _wall(stamps[-1])
+    for index in twice:
+        later = (2 * seen[stamps[index]] >= count[stamps[index]]) != newest_first
+        starts[index] = moments[index][index in flagged if flagged else later]
+        seen[stamps[index]] += 1
     return starts
+
+
+def instants(sheet: Sheet, column: int, default: tzinfo | None = None, back: int = 0) -> list[int]:
+    stamps = sheet.stamps(column, from_ercot=default is not None)
+    return pick(sheet, column, stamps, all_instants(sheet, column, stamps, default, back))
 
 
 def check_starts(sheet: Sheet, column: int, starts: list[int], seconds: int) -> None:
-    for index, start in enumerate(starts):
-        if start % seconds:
-            what = "an hour" if seconds == HOUR_SECONDS else "a quarter of an hour"
-            cause = f"is not the start of {what}. Average the rows to one for each hour."
-            raise sheet.bad_cell(index, column, cause)
+    what = "an hour" if seconds == HOUR_SECONDS else f"a {seconds // 60}-minute interval"
+    cause = f"is not the start of {what}. Average the rows to one for each hour."
+    sheet.refuse(column, (start % seconds for start in starts), cause)

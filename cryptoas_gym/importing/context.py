@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, tzinfo
 from enum import IntEnum
 from typing import Any
 
@@ -28,6 +28,9 @@ class Context:
     zone: str = DEFAULT_ZONE
     day_first: bool | None = None
     round: Round = Round.FIRST
+    timezone: tzinfo | None = None  # of times that do not state theirs
+    namings: tuple[Any, ...] = ()  # each `--column`, and those that some file has
+    used_namings: set[Any] = field(default_factory=set)
     # By layout: the date orders that its files proved, and how they label clock-change days.
     day_first_proofs: dict[str, set[bool]] = field(default_factory=lambda: defaultdict(set))
     hour_labels: dict[tuple[str, date], set[tuple[int, bool]]] = field(
@@ -35,6 +38,8 @@ class Context:
     )
     # By layout: settlement points from the top of its first file.
     points: dict[str, set[str]] = field(default_factory=dict)
+    # By query to ERCOT's API, with its number of pages: the file that holds each page.
+    pages: dict[tuple[int, str], dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
     # Each note, and the files that it is about.
     notes: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
     # By file, for market tables: their `attrs`, and the columns that are the user's own.

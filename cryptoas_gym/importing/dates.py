@@ -3,20 +3,25 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from itertools import pairwise
+
+from cryptoas_gym.importing.zones import zone_in
 
 YEARS = range(1971, 2100)
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_OFFSET_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cst": -6, "cdt": -5}
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
-    r"(?:(?:t|,? +)(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
-    r" ?(?P<half>[ap]m)?)?"
-    r" ?(?P<zone>z|utc|gmt|cst|cdt)? ?(?:(?P<sign>[+-])(?P<off>[01]\d):?(?P<off_minute>[0-5]\d)?)?"
+    r"(?:(?:t|,? +)(?P<hour>\d{1,2})(?=:| ?[ap])"
+    r"(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)? ?(?:(?P<half>[ap])\.?m\.?)?)?"
+    r" ?(?P<zone>(?:z|utc|gmt|[cemp][sd]t|cest)? ?(?:[+-][01]?\d(?::?[0-5]\d)?)?)"
+)
+# The end of a range of times, or the mark of the repeated hour: the clock reads these.
+_TAIL = re.compile(
+    r"(?<=:\d\d)(?: ?(?:\*|dst)|( \(\w+\))? - .{10,}:\d\d( \(\w+\))?)$", re.IGNORECASE
 )
 
 Either = tuple[datetime | None, datetime | None]
@@ -53,6 +58,7 @@ def undo_swaps(stamps: list[datetime], retyped: list[bool]) -> list[datetime]:
 @lru_cache(maxsize=1 << 14)
 def _read_text(cell: str) -> Either:
     text = unicodedata.normalize("NFKC", cell).strip().lstrip("'\ufeff")
+    text = _TAIL.sub("", text)
     if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", text):
         return read_stamp(float(text.replace(",", ".")))
     try:
@@ -76,7 +82,7 @@ def _build(year: str, month: str, day: str, parts: re.Match[str]) -> datetime | 
     if hour > (12 if parts["half"] else 24):
         return None
     if parts["half"]:
-        hour = hour % 12 + 12 * (parts["half"] == "pm")
+        hour = hour % 12 + 12 * (parts["half"] == "p")
     seconds = float((parts["second"] or "0").replace(",", "."))
     try:
         number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
@@ -86,16 +92,14 @@ def _build(year: str, month: str, day: str, parts: re.Match[str]) -> datetime | 
     if stamp.year not in YEARS:
         return None
     stamp += timedelta(hours=hour, minutes=int(parts["minute"] or 0), seconds=seconds)
-    if parts["sign"]:
-        offset = timedelta(hours=int(parts["off"]), minutes=int(parts["off_minute"] or 0))
-        return stamp.replace(tzinfo=timezone(-offset if parts["sign"] == "-" else offset))
-    if parts["zone"]:
-        return stamp.replace(tzinfo=timezone(timedelta(hours=_OFFSET_HOURS[parts["zone"]])))
-    return stamp
+    if not parts["zone"]:
+        return stamp
+    zone = zone_in(parts["zone"])
+    return zone and stamp.replace(tzinfo=zone.clock)
 
 
 def _from_number(number: float) -> datetime | None:
-    """A spreadsheet's serial day, YYYYMMDD, or Unix seconds or milliseconds, from 2000 on."""
+    """A spreadsheet's serial day, YYYYMMDD, or Unix seconds to nanoseconds, from 2000 on."""
     if 36_526 <= number < 73_000:
         return _EXCEL_DAY_ZERO + timedelta(minutes=round(number * 1440))
     if 2000_01_01 <= number < 2100_01_01:
@@ -103,7 +107,7 @@ def _from_number(number: float) -> datetime | None:
             return datetime.strptime(str(int(number)), "%Y%m%d")
         except ValueError:
             return None
-    for per_second in (1, 1000):
+    for per_second in (1, 1e3, 1e6, 1e9):
         if 9e8 <= number / per_second < 4e9:
             return datetime.fromtimestamp(number / per_second, UTC)
     return None

@@ -27,7 +27,15 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 Row = tuple[int, Sequence[Any]]  # its number as an editor shows it, and its cells
 
 
-class UnknownFileError(InputError):
+class UnclearError(InputError):
+    """The file does not say what it holds, and the user can: `options` are those to edit."""
+
+    def __init__(self, message: str, options: Sequence[tuple[str, str]] = ()) -> None:
+        super().__init__(message)
+        self.options = options
+
+
+class UnknownFileError(UnclearError):
     """The file is of no kind that we read."""
 
 
@@ -43,10 +51,14 @@ class Grid:
 
     delimiter = ""
     ends_mid_line = False
+    shows_percent = False  # a worksheet may hold 0.2 where it shows 20%
+    paging: dict[str, Any] | None = None  # which page of a reply this is
+    has_more = False  # a reply that goes on, in pages that it does not number
 
     def __init__(self, name: str, cells: Sequence[Sequence[Any]] = ()) -> None:
         self.name = name
         self.attrs: dict[Any, Any] = {}
+        self.remarks: list[str] = []  # what the file says of its rows, such as a sheet's name
         self._cells = cells
 
     def top(self) -> Iterator[Row]:
@@ -74,6 +86,9 @@ class TextGrid(Grid):
         self._blocks = self._decode(stream, start)
         self.opening = next(self._blocks, "").lstrip("\ufeff")
 
+    def blocks(self) -> Iterator[str]:
+        return chain([self.opening], self._blocks)
+
     def top(self) -> Iterator[Row]:
         """Try each delimiter in turn. The one that gave the header is left in `delimiter`."""
         first_line = self.opening[:2000].partition("\n")[0]
@@ -83,7 +98,7 @@ class TextGrid(Grid):
                 yield reader.line_num, row
 
     def rows(self, after: int, only: Only | None) -> Iterator[Row]:
-        blocks = chain([self.opening], self._blocks)
+        blocks = self.blocks()
         rows = self._all_rows(blocks) if only is None else self._rows_with(only.text, blocks)
         return (row for row in rows if row[0] > after)
 
@@ -153,7 +168,7 @@ class TextGrid(Grid):
                     if "\0" in block:
                         raise UnknownFileError(
                             f"{self.name} holds binary data: it is damaged, or of an unknown kind. "
-                            "Give a CSV, XLSX, Parquet or ZIP file."
+                            "Give a CSV, JSON, XLSX, Parquet or ZIP file."
                         )
                     self.ends_mid_line = not block.endswith(("\n", "\r"))
                     ends = text.newlines if isinstance(text.newlines, tuple) else [text.newlines]

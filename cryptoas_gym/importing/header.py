@@ -1,31 +1,68 @@
-"""Column names, whatever their letter case, spacing, punctuation or unit in brackets."""
+"""Column names, whatever their letter case, spacing, punctuation or qualifiers."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
+
+from cryptoas_gym.importing import qualifiers
+from cryptoas_gym.importing.zones import without_zone
 
 Names = tuple[str, ...]  # the keys that one column goes by, the most telling first
+_BRACKETS = re.compile(r"(?<=.)(\(.*\)|\[.*\])")
+_JOINERS = ("per", "in", "s", "sec", "index", "daily", "hourly")
+
+
+def keys(text: str) -> Names:
+    """Names, written with spaces between them."""
+    return tuple(text.split())
 
 
 @lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """ "Settlement Point Price ($/MWh) " becomes "settlementpointprice"."""
-    text = unicodedata.normalize("NFKC", text).lower()
-    return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)(\(.*\)|\[.*\])", "", text))
+    return re.sub(r"[\W_]+", "", _BRACKETS.sub("", unicodedata.normalize("NFKC", text).lower()))
+
+
+@lru_cache(maxsize=4096)
+def _cores(text: str) -> frozenset[str]:
+    """The keys that are left when qualifiers come off the ends: "price_usd_per_kwh" has "price"."""
+    parts = qualifiers.pieces(without_zone(_BRACKETS.sub("", text[:200])))
+    loose = [bool(qualifiers.known(part)) or part in _JOINERS for part in parts]
+    return frozenset(
+        "".join(parts[first:end])
+        for first in range(len(parts))
+        for end in range(first + 1, len(parts) + 1)
+        if all(loose[:first] + loose[end:]) and not all(loose[first:end])
+    )
+
+
+@lru_cache(maxsize=4096)
+def header_words(text: str) -> qualifiers.Words:
+    """Every word in a name's brackets, and the qualifiers outside them."""
+    inside = " ".join(_BRACKETS.findall(text))
+    # Alone in a name, a letter is a label, as in "Zone D".
+    outside = re.sub(r"(?<![^\s_])[a-zA-Z](?![^\s_])", " ", _BRACKETS.sub(" ", text))
+    return qualifiers.words(without_zone(inside)) | qualifiers.known(outside)
 
 
 class Header:
     def __init__(self, names: Sequence[str]) -> None:
         self.names = [name.strip() for name in names]
         self.keys = [key(name) for name in self.names]
+        # For the columns that the user named: the factor that they gave, if any.
+        self.named: dict[int, float | None] = {}
+        self._found: dict[Names, list[int]] = {}
 
-    def find(self, names: Names) -> int | None:
-        """The column under the first of these names that is there."""
-        for name in names:
-            if name in self.keys:
-                return self.keys.index(name)
-        return None
+    def matches(self, names: Names) -> list[int]:
+        """The columns under the first of these names that is there, plain or else qualified."""
+        if names not in self._found:
+            free = [(c, name) for c, name in enumerate(self.names) if c not in self.named]
+            exact = ([c for c, own in enumerate(self.keys) if own == name] for name in names)
+            loose = ([c for c, own in free if name in _cores(own)] for name in names)
+            self._found[names] = next((found for found in chain(exact, loose) if found), [])
+        return self._found[names]
 
     def has(self, names: Names) -> bool:
-        return self.find(names) is not None
+        return bool(self.matches(names))

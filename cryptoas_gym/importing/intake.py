@@ -1,27 +1,34 @@
 """Read each file with its layout's reader, and keep account of what it was taken for."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
 from cryptoas_gym.data.table import DEFAULT_ZONE, ENERGY_COLUMNS, is_program_price
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing import naming, own_table, reader
 from cryptoas_gym.importing.archives import File
+from cryptoas_gym.importing.clock import FLAGS
 from cryptoas_gym.importing.context import Context, Round, UnsettledError
-from cryptoas_gym.importing.grids import UnknownFileError
-from cryptoas_gym.importing.layouts import LAYOUTS
+from cryptoas_gym.importing.days import Snapshots
+from cryptoas_gym.importing.grids import UnclearError, UnknownFileError
+from cryptoas_gym.importing.header import keys
+from cryptoas_gym.importing.layouts import GRID, Layout
 from cryptoas_gym.importing.merge import Ledger
-from cryptoas_gym.importing.recognise import Layout, sheets_of
-from cryptoas_gym.importing.sheet import Sheet
+from cryptoas_gym.importing.recognise import sheets_of
+from cryptoas_gym.importing.sheet import Sheet, filled
 from cryptoas_gym.importing.wording import some
 
-_WANTED = (
-    "Leave it out, or download it again. The import reads ERCOT's price reports, gridstatus "
-    "frames, daily Bitcoin figures and market tables."
-)
+_WANTED = "Leave it out, or say what it holds."
+# Rows count only with these words in these columns: the model in use, the current version, ERCOT.
+_YES = {word for word, flag in FLAGS.items() if flag}
+_KEPT = {keys("inuseflag rowiscurrent"): _YES, GRID: {"erco", "ercot", "tex"}}
 # What comes along in a folder or a ZIP. A broken data file there is still an error.
 _DOCUMENTS = (".pdf", ".md", ".txt", ".xml", ".png", ".jpg", ".py", ".ipynb", "readme")
 _MAX_LISTED_PATHS = 60
+# After a file that needs options we read on a little, so that one command can serve them all.
+_MAX_FILES_AFTER_UNCLEAR = 20
 
 
 class Intake:
@@ -33,46 +40,99 @@ class Intake:
         self._files: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
         self._tables: dict[str, set[str]] = {}  # the series that each market table gave
         self._reported: set[str] = set()  # and those from all other files
+        self._named: dict[str, set[str]] = {}  # of which these are from --column, by their place
+        self.cutting: set[str] = set()  # series that limit the span: a whole table's load does not
+        self.unclear: list[UnclearError] = []
 
-    def read(self, file: File) -> None:
+    def read(self, files: Iterable[File]) -> None:
+        """Stop early, with `unclear` filled, if the user must say more."""
+        patience = _MAX_FILES_AFTER_UNCLEAR
+        for file in files:
+            try:
+                self._read_file(file)
+            except UnclearError as error:
+                self.unclear.append(error)
+            if self.unclear and not (patience := patience - 1):
+                return
+        for self.context.round in (Round.DATES, Round.HOURS):  # sheets that were ambiguous alone
+            waiting, self._waiting = self._waiting, []
+            for layout, sheet in waiting:
+                try:
+                    self._read_sheet(layout, sheet)
+                except UnclearError as error:
+                    self.unclear.append(error)
+        for (count, _), pages in self.context.pages.items():
+            if missing := [str(page) for page in range(1, count + 1) if page not in pages]:
+                raise InputError(
+                    f"{next(iter(pages.values()))} is one of {count} pages of a reply, and page "
+                    f"{some(missing, 5)} is missing. Download every page, and give them all."
+                )
+
+    def _read_file(self, file: File) -> None:
         try:
-            for layout, sheet in sheets_of(file, LAYOUTS, self.context, _WANTED):
+            for layout, sheet in sheets_of(file, self.context, _WANTED):
                 self._files[file.given][layout.title].add(file.name)
-                if not layout.point or self._keep_zone(layout, sheet):
+                if self._keep_rows(layout, sheet):
                     self._read_sheet(layout, sheet)
         except UnknownFileError:
             if file.name == file.given or not file.name.lower().endswith(_DOCUMENTS):
                 raise
             self.context.notes["Left out: not a data file."][file.name] = None
 
-    def finish(self) -> None:
-        """Read the sheets that were ambiguous alone."""
-        for self.context.round in (Round.DATES, Round.HOURS):
-            waiting, self._waiting = self._waiting, []
-            for layout, sheet in waiting:
-                self._read_sheet(layout, sheet)
-
     def _read_sheet(self, layout: Layout, sheet: Sheet) -> None:
         try:
-            series = self.ledger.add(sheet.name, list(layout.read(sheet)))
+            is_table = layout is own_table.LAYOUT or (
+                isinstance(layout.clock, Snapshots)
+                and not sheet.header.named
+                and own_table.has_hourly_bitcoin(sheet)
+            )
+            readings = list(own_table.read(sheet)) if is_table else reader.read(layout, sheet)
         except UnsettledError:
             self._waiting.append((layout, sheet))
             return
-        if sheet.name in self.context.table_attrs:
+        series = self.ledger.add(sheet.name, readings, layout.corrects)
+        if not (is_table and series >= set(ENERGY_COLUMNS)):
+            self.cutting |= series
+        if is_table:
             self._tables[sheet.name] = series
+        elif layout.title == naming.TITLE and series & set(ENERGY_COLUMNS):
+            self._named.setdefault(self._place(layout, sheet), set()).update(series)
         else:
             self._reported |= series
-        if not series:
+        if not readings and not any(sheet.name in own for own in self.context.notes.values()):
             sheet.note("Left out: it holds no value for the table.")
 
-    def _keep_zone(self, layout: Layout, sheet: Sheet) -> bool:
+    def _place(self, layout: Layout, sheet: Sheet) -> str:
+        """The one node or zone that a file of named columns is about, if it says."""
+        if layout.point:
+            return self.context.zone
+        if not sheet.header.has(naming.PLACE):
+            return ""
+        return next(iter(filled(sheet.cells(sheet.column(naming.PLACE)))), "").upper()
+
+    def _keep_rows(self, layout: Layout, sheet: Sheet) -> bool:
+        if layout is own_table.LAYOUT:
+            return True
+        is_named = layout.title == naming.TITLE
+        for names, kept in _KEPT.items():
+            if sheet.header.has(names) and not (is_named and names == GRID and layout.point):
+                rows = zip(sheet.rows, sheet.words(names), strict=True)
+                sheet.rows = [row for row, word in rows if word in kept]
+                if not sheet.rows:
+                    what = "about ERCOT (ERCO)" if names == GRID else "flagged as in use"
+                    raise InputError(f"{sheet.name} has no row that is {what}. Leave it out.")
+        names = layout.point or (naming.PLACE if is_named else ())
+        if not sheet.header.has(names):
+            return True
         zone = self.context.zone
-        points = [str(cell).strip().upper() for cell in sheet.cells(sheet.column(layout.point))]
+        points = [str(cell).strip().upper() for cell in sheet.cells(sheet.column(names))]
+        if not layout.point and len(set(points)) == 1:
+            return True
         wanted = (zone, f"{zone}_EW")  # gridstatus's name for the energy-weighted price
         sheet.rows = [row for row, point in zip(sheet.rows, points, strict=True) if point in wanted]
         if not sheet.rows:
             sheet.note(f"Left out: it has no row for {zone}.")
-            self.other_points.update(points, self.context.points[layout.title])
+            self.other_points.update(points, self.context.points.get(layout.title, ()))
         return bool(sheet.rows)
 
     def zone_not_found(self) -> str:
@@ -90,6 +150,15 @@ class Intake:
     def has_whole_table(self) -> bool:
         return any(series >= set(ENERGY_COLUMNS) for series in self._tables.values())
 
+    def is_ercot(self, attrs: dict[Any, Any]) -> bool:
+        """Whether the energy prices are known to be ERCOT's own."""
+        if attrs.get("origin") == "simulated":
+            return False
+        if not all(place.startswith(("LZ_", "HB_")) for place in self._named):
+            return False
+        from_reports = self._named or self._reported & set(ENERGY_COLUMNS)
+        return bool(from_reports or (attrs.get("origin") == "real" and attrs.get("zone")))
+
     def attrs(self) -> dict[Any, Any]:
         """What a market table says about itself: see `cryptoas_gym.data.table`."""
         tables = self.context.table_attrs
@@ -101,6 +170,7 @@ class Intake:
             for name, series in self._tables.items()
             if any(column in ENERGY_COLUMNS or is_program_price(column) for column in series)
         }
+        origins |= {None} if self._named else set()
         if "simulated" in origins or origins <= {"real"}:
             attrs["origin"] = "simulated" if "simulated" in origins else "real"
         if zone := self._zone():
@@ -116,6 +186,9 @@ class Intake:
         }
         if self._reported & set(ENERGY_COLUMNS) or self.context.zone != DEFAULT_ZONE:
             zones.setdefault(self.context.zone, "--zone")
+        for place in self._named:
+            if place.startswith(("LZ_", "HB_")) or (place and not zones):
+                zones.setdefault(place, "a file of named columns")
         if len(zones) > 1:
             found = " and ".join(f"{name} is {zone}" for zone, name in zones.items())
             raise InputError(f"A table holds one zone, but {found}. Make them the same.")
@@ -143,5 +216,5 @@ def _name_files(given: str, names: set[str]) -> list[str]:
 
 def _kept_notes(attrs: dict[Any, Any]) -> list[Any]:
     """What was filled or averaged stays true of a table's values. Its old span does not."""
-    stale = ("Left out", "The table's", "No hashprice", "not on offer", "lacks some")
+    stale = ("Left out", "The table's", "No hashprice", "not on offer", "lacks some", " list of ")
     return [note for note in attrs.get("notes", []) if not any(s in str(note) for s in stale)]

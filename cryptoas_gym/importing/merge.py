@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing.qualifiers import kind_of
 from cryptoas_gym.importing.readings import (
     DAY_SECONDS,
     HOUR_SECONDS,
@@ -16,12 +17,13 @@ from cryptoas_gym.importing.readings import (
     Rank,
     Reading,
 )
-from cryptoas_gym.importing.wording import moment, stretches
+from cryptoas_gym.importing.wording import moment, some, stretches
 
 _FIELDS = (*Reading._fields[2:], "file")
 # Files agree if they differ only by rounding: to the cent, or to single precision.
 _HALF_CENT = 0.005001
 _RELATIVE_TOLERANCE = 1e-6
+_ROUNDING = {"deployment": 1e-6, "load": 0.500001}
 
 
 class Ledger:
@@ -30,34 +32,76 @@ class Ledger:
     def __init__(self) -> None:
         self.files: list[str] = []
         self._packed: dict[tuple[str, int], array[float]] = defaultdict(lambda: array("d"))
+        self._corrections: dict[tuple[str, int], dict[int, list[tuple[Reading, str]]]] = (
+            defaultdict(lambda: defaultdict(list))
+        )
 
-    def add(self, file: str, readings: Iterable[Reading]) -> set[str]:
+    def add(self, file: str, readings: Iterable[Reading], corrects: bool = False) -> set[str]:
         """Return the series that the file has values for."""
         series = set()
         for reading in readings:
-            if not math.isnan(reading.value) or reading.rank == Rank.NOT_ON_OFFER:
+            if corrects and not math.isnan(reading.value):
+                self._corrections[reading[:2]][reading.start].append((reading, file))
+            elif not math.isnan(reading.value) or reading.rank == Rank.NOT_ON_OFFER:
                 self._packed[reading[:2]].extend((*reading[2:], len(self.files)))
                 series.add(reading.series)
         self.files.append(file)
         return series
+
+    @property
+    def series(self) -> set[str]:
+        return {series for series, _ in self._packed}
 
     def hourly(self, fill: bool, notes: list[str]) -> dict[str, pd.Series]:
         """Each series by the hour's start in Unix seconds. NaN means not on offer."""
         parts = defaultdict(list)
         for (series, seconds), packed in self._packed.items():
             rows = pd.DataFrame(np.array(packed).reshape(-1, len(_FIELDS)), columns=_FIELDS)
-            rows = self._agree(series, rows.astype({"start": "int64"}), seconds)
-            if seconds == QUARTER_SECONDS:
-                rows = _hour_means(series, rows, fill, notes)
-            elif seconds == DAY_SECONDS:
-                rows = rows.loc[rows.index.repeat(24)]
-                rows["start"] += np.arange(len(rows)) % 24 * HOUR_SECONDS
+            rows = self._corrected(series, seconds, rows.astype({"start": "int64"}), notes)
+            rows = self._agree(series, _latest_issues(series, rows, notes), seconds)
+            if seconds < HOUR_SECONDS:
+                rows = _hour_means(series, rows, seconds, fill, notes)
+            elif (hours := seconds // HOUR_SECONDS) > 1:
+                rows = rows.loc[rows.index.repeat(hours)]
+                rows["start"] += np.arange(len(rows)) % hours * HOUR_SECONDS
             # A market table's price must equal the one that we would put there.
             parts[series].append(rows.assign(rank=rows["rank"].clip(upper=Rank.PLAIN)))
+        for (series, _), unused in self._corrections.items():
+            if unused:
+                notes.append(
+                    f"Left out: {len(unused):,} corrections of {series} that match no row."
+                )
         return {
             series: self._agree(series, pd.concat(own), HOUR_SECONDS).set_index("start")["value"]
             for series, own in parts.items()
         }
+
+    def _corrected(
+        self, series: str, seconds: int, rows: pd.DataFrame, notes: list[str]
+    ) -> pd.DataFrame:
+        """The corrections replace their rows in every file, so that old and new files agree."""
+        starts, ranks, values = (
+            rows[name].to_numpy().copy() for name in ("start", "rank", "value")
+        )
+        if seconds == HOUR_SECONDS:
+            quarters = self._corrections.get((series, QUARTER_SECONDS), {})
+            for start in np.intersect1d([s - s % seconds for s in quarters], starts)[:1]:
+                raise InputError(
+                    f"A correction changes 15 minutes of {series} from {moment(start)}, "
+                    f"but {self.files[int(rows['file'][starts == start].iloc[0])]} has only the "
+                    "hour's mean. Give ERCOT's real-time report of that hour in its place."
+                )
+        corrections, changed = self._corrections.get((series, seconds), {}), set()
+        for at in np.flatnonzero(np.isin(starts, list(corrections))):
+            if (value := _correction(corrections[starts[at]], ranks[at])) is not None:
+                values[at] = value
+                changed.add(starts[at])
+        for start in changed:
+            del corrections[start]
+        if changed:
+            hours = stretches(np.unique([start - start % HOUR_SECONDS for start in changed]))
+            notes.append(f"{series}: ERCOT's corrections are applied in {hours}.")
+        return rows.assign(value=values)
 
     def _agree(self, series: str, rows: pd.DataFrame, seconds: int) -> pd.DataFrame:
         """One row for each start, whatever the order of the files."""
@@ -66,7 +110,7 @@ class Ledger:
         is_best = ~rows["start"].duplicated()
         best = rows[is_best].iloc[is_best.cumsum() - 1].reset_index(drop=True)
         allowed = _RELATIVE_TOLERANCE * best["value"].abs()
-        allowed += _RELATIVE_TOLERANCE if series.endswith("_deployment") else _HALF_CENT
+        allowed += _ROUNDING.get(kind_of(series), _HALF_CENT)
         allowed += np.where(
             rows["rank"] == best["rank"], 0, np.maximum(rows["spread"], best["spread"])
         )
@@ -82,7 +126,7 @@ class Ledger:
                 when += (
                     f" (the figure of {pd.Timestamp(starts.iloc[0] - 1, unit='s'):%Y-%m-%d} UTC)"
                 )
-            elif seconds == QUARTER_SECONDS:
+            elif seconds < HOUR_SECONDS:
                 when += f" (the interval from {moment(starts.iloc[0])[11:16]})"
             more = f" They differ at {starts.nunique():,} times in all." * (starts.nunique() > 1)
             raise InputError(
@@ -92,27 +136,60 @@ class Ledger:
         return rows[is_best]
 
 
-def _hour_means(series: str, rows: pd.DataFrame, fill: bool, notes: list[str]) -> pd.DataFrame:
-    """An hour needs all four of its intervals."""
+def _correction(issued: list[tuple[Reading, str]], rank: float) -> float | None:
+    """The latest for this kind of price. A correction lists only the kinds that changed."""
+    own = [pair for pair in issued if pair[0].rank in (rank, Rank.PAIR_MEAN)]
+    if not own and rank != Rank.ENERGY_WEIGHTED:  # the row may be unlabelled
+        own = issued
+    last = max((reading.issued for reading, _ in own), default=0)
+    latest = {(r.rank, r.value): file for r, file in own if r.issued == last}
+    labelled = [kind for kind, _ in latest if kind != Rank.PAIR_MEAN]
+    if len(labelled) > len(set(labelled)) or len(latest) > 2:
+        raise InputError(
+            f"Corrections in {some(set(latest.values()))} disagree for {moment(own[0][0].start)}, "
+            "and neither is later. Leave one out."
+        )
+    return sum(value for _, value in latest) / len(latest) if latest else None
+
+
+def _latest_issues(series: str, rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Of the forecasts for one hour whose times of issue are known, only the best counts."""
+    issued = rows["issued"].where(rows["issued"] != 0)
+    if issued.isna().all():
+        return rows
+    kept = rows[~(issued < issued.groupby(rows["start"]).transform("max"))]
+    notes.append(f"{series} is the last forecast published before each day began.")
+    if len(late := np.unique(kept["start"][kept["issued"] < 0] // HOUR_SECONDS * HOUR_SECONDS)):
+        notes.append(
+            f"{series} has no such forecast in {stretches(late)}, and takes the day's first."
+        )
+    return kept
+
+
+def _hour_means(
+    series: str, rows: pd.DataFrame, seconds: int, fill: bool, notes: list[str]
+) -> pd.DataFrame:
+    """An hour needs all its intervals."""
+    count, intervals = HOUR_SECONDS // seconds, f"{seconds // 60}-minute intervals"
     hours = rows.groupby(rows["start"] // HOUR_SECONDS * HOUR_SECONDS)
     means = hours.first().assign(value=hours["value"].mean())
     means["start"] = means.index
-    partial = means.index[hours.size() < 4].to_numpy()
+    partial = means.index[hours.size() < count].to_numpy()
     if len(partial) and fill:
-        # Each row holds the interval before the hour, then the hour's own four.
-        wanted = partial[:, None] + np.arange(-1, 4) * QUARTER_SECONDS
+        # Each row holds the interval before the hour, then the hour's own.
+        wanted = partial[:, None] + np.arange(-1, count) * seconds
         values = rows.set_index("start")["value"].reindex(wanted.ravel()).to_numpy()
         quarters = pd.DataFrame(values.reshape(wanted.shape)).ffill(axis="columns")
         means.loc[partial, "value"] = quarters.iloc[:, 1:].mean(axis="columns").to_numpy()
         notes.append(
-            f"{series}: missing 15-minute intervals are filled from the interval before, in "
+            f"{series}: missing {intervals} are filled from the interval before, in "
             f"{stretches(partial, most=None)}."
         )
     elif len(partial):
         means = means.drop(partial)
         notes.append(
-            f"{series} lacks some of the four 15-minute intervals in {stretches(partial)}. Such "
-            "an hour is left out, unless you pass --fill."
+            f"{series} lacks some of the {'four' if count == 4 else count} {intervals} in "
+            f"{stretches(partial)}. Such an hour is left out, unless you pass --fill."
         )
     return means.reset_index(drop=True)
 

@@ -6,7 +6,7 @@ import unicodedata
 from decimal import Decimal
 from functools import lru_cache
 
-_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
+_BLANKS = {"", ".", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 _PLAIN = re.compile(r" ?-?\d{1,20}(\.(\d\d?|\d{4,}))?")
 _UNITS = re.compile(r"us\$|usd|\$|/\s*mwh?\b")
 

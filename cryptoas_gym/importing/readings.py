@@ -11,7 +11,7 @@ DAY_SECONDS = 86_400
 class Rank(IntEnum):
     """Where files give different kinds of value for one interval, the highest kind is used."""
 
-    NOT_ON_OFFER = 0  # an empty program price in a market table
+    NOT_ON_OFFER = 0  # an empty program price or load in a market table
     SHARED = 1  # one value for both autumn hours, from a file that does not tell them apart
     PLAIN = 2
     PAIR_MEAN = 3  # of a zone's time- and energy-weighted prices
@@ -26,3 +26,4 @@ class Reading(NamedTuple):
     row: int
     rank: Rank = Rank.PLAIN
     spread: float = 0.0  # how far a value of another rank may lie from it and still agree
+    issued: float = 0.0  # of several forecasts or corrections, the highest counts; 0 if unknown

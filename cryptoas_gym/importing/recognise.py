@@ -1,95 +1,112 @@
 """The step that all layouts share: find a file's header, and the rows of data below it."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import islice, product
+from itertools import islice, pairwise
 from typing import Any
 
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing import naming, own_table
 from cryptoas_gym.importing.archives import File, reading
 from cryptoas_gym.importing.context import Context
+from cryptoas_gym.importing.dates import read_stamp
 from cryptoas_gym.importing.grids import Grid, Only, Row, TextGrid, UnknownFileError
-from cryptoas_gym.importing.header import Header, Names
-from cryptoas_gym.importing.readings import Reading
+from cryptoas_gym.importing.header import Header
+from cryptoas_gym.importing.hour_ending import HourEnding
+from cryptoas_gym.importing.layouts import BARE, GRID, REPORTS, Layout
+from cryptoas_gym.importing.naming import Naming
 from cryptoas_gym.importing.sheet import CUT_OFF, Sheet, filled, is_blank
 
 # Ten years of one zone's 15-minute prices are 700,000 rows.
 MAX_ROWS = 2_000_000
+_UNIX_TIME = re.compile(r" ?[1-3]\d{9}(\d{3}){0,3}(\.0)?|[1-3]\.\d+[eE]\+?(09|12|15|18)")
 _TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|average|mean)\b", re.IGNORECASE)
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """A kind of file: how to know it by its header, and how to read it."""
-
-    title: str
-    needs: tuple[Names, ...]
-    read: Callable[[Sheet], Iterable[Reading]]
-    unless: Names = ()  # columns that mark some other report
-    point: Names = ()  # the column of settlement points, if rows must be picked by zone
-    also: Callable[[Header], bool] = lambda header: True
-
-    @property
-    def columns(self) -> tuple[Names, ...]:
-        return (*self.needs, self.point) if self.point else self.needs
-
-    def fits(self, header: Header) -> bool:
-        has_all = all(map(header.has, self.columns))
-        return has_all and not header.has(self.unless) and self.also(header)
-
-
-def sheets_of(
-    file: File, layouts: tuple[Layout, ...], context: Context, wanted: str
-) -> Iterator[tuple[Layout, Sheet]]:
+def sheets_of(file: File, context: Context, wanted: str) -> Iterator[tuple[Layout, Sheet]]:
     """Each sheet that has a known header and rows below it. `wanted` ends the error for none."""
     unknown, headers, found = [], 0, 0
     with reading(file.name):
         for grid in file.open_grids():
-            if not (match := _find_sheet(grid, layouts, context)):
-                if cause := _why_unknown(grid, layouts):
-                    unknown.append((grid.name, cause))
+            if not (match := _find_sheet(grid, context)):
+                if cause := _why_unknown(grid):
+                    unknown.append((grid.name, cause, _options(grid, context.zone)))
                 continue
+            _count_page(grid, match[1])
             headers += 1
             if match[1].rows:
                 found += 1
                 yield match
     if found:
-        for name, _ in unknown:
-            context.notes["Left out: a sheet with no known header."][name] = None
+        for name, *_ in unknown:
+            context.notes["Left out: a sheet or list with no known header."][name] = None
     elif headers:
         raise InputError(f"{file.name} has a header but no rows. Download or save it again.")
     elif unknown:
-        raise UnknownFileError("{} {} {}".format(*unknown[0], wanted))
+        name, cause, options = max(unknown, key=lambda one: len(one[2]))
+        raise UnknownFileError(f"{name} {cause} {wanted}", options)
     else:
         raise InputError(f"{file.name} is empty. Download or save it again.")
 
 
 @lru_cache(maxsize=256)
-def _match(names: tuple[str, ...], layouts: tuple[Layout, ...]) -> tuple[Layout, Header] | None:
+def _match(
+    names: tuple[str, ...], namings: tuple[Naming, ...], zone: str
+) -> tuple[Layout, Header, list[Naming]] | None:
+    if len(names) < 2:
+        return None
     header = Header(names)
-    return next(((layout, header) for layout in layouts if layout.fits(header)), None)
+    known = next((layout for layout in (own_table.LAYOUT, *REPORTS) if layout.fits(header)), None)
+    described = naming.describe(header, known, namings, zone) if namings else None
+    return described or ((known, header, []) if known else None)
 
 
-def _find_sheet(
-    grid: Grid, layouts: tuple[Layout, ...], context: Context
-) -> tuple[Layout, Sheet] | None:
-    above: Sequence[Any] = ()
+def _top(grid: Grid) -> Iterator[Row]:
+    """The rows that might be the header. A file that opens with a Unix time is given one."""
     for number, cells in grid.top():
-        if match := _match(tuple(map(str, cells)), layouts):
-            layout, header = match
-            sheet = Sheet(grid, header, layout.title, context)
-            sheet.labels.append(above)
-            only = Only(sheet.column(layout.point), context.zone) if layout.point else None
-            _take_rows(sheet, grid.rows(number, only))
-            if sheet.delimiter and sheet.rows:
-                _check_widths(sheet, grid.ends_mid_line)
-            if only and layout.title not in context.points:
-                context.points[layout.title] = _points(grid, number, only.column)
-            return layout, sheet
-        above = cells
+        if number == 1 and cells and _UNIX_TIME.fullmatch(str(cells[0])):
+            yield 0, BARE.get(len(cells)) or [f"column {n + 1}" for n in range(len(cells))]
+        yield number, cells
+
+
+def _find_sheet(grid: Grid, context: Context) -> tuple[Layout, Sheet] | None:
+    above: list[Sequence[Any]] = []
+    namings = tuple(own for own in context.namings if own.is_for(grid.name))
+    for number, cells in _top(grid):
+        del above[max(number - 1, 0) :]  # each delimiter starts again from the top
+        if not (match := _match(tuple(map(str, cells)), namings, context.zone)):
+            above.append(cells)
+            continue
+        layout, header, used = match
+        context.used_namings.update(used)
+        sheet = Sheet(grid, header, layout.title, context)
+        sheet.labels += [row for row in above[-1:] if len(filled(row)) > 1]
+        sheet.remarks += [" ".join(filled(row)) for row in above]
+        only = Only(sheet.column(layout.point), context.zone) if layout.point else None
+        is_eia = layout.title.startswith("EIA") and header.has(GRID[:2])  # 70 grids in one file
+        _take_rows(sheet, grid.rows(number, Only(sheet.column(GRID), "ERCO") if is_eia else only))
+        if sheet.delimiter and sheet.rows:
+            _check_widths(sheet, grid.ends_mid_line)
+        if only and layout.title not in context.points:
+            context.points[layout.title] = _points(grid, number, only.column)
+        return layout, sheet
     return None
+
+
+def _count_page(grid: Grid, sheet: Sheet) -> None:
+    if grid.has_more:
+        sheet.note("This reply is only a part of its query's result. Give the other pages too.")
+    meta = grid.paging or {}
+    pages, page, query = meta.get("totalPages"), meta.get("currentPage"), meta.get("query")
+    if isinstance(pages, float) and isinstance(page, float) and 1 < pages < 1e6:
+        asked = query.get("parameters") if isinstance(query, dict) else None
+        terms = (
+            [(k, v) for k, v in asked.items() if isinstance(v, str | float) and k != "page"]
+            if isinstance(asked, dict)
+            else []
+        )
+        sheet.context.pages[int(pages), f"{sheet.layout} {sorted(terms)}"][int(page)] = sheet.name
 
 
 def _points(grid: Grid, after: int, column: int) -> set[str]:
@@ -102,7 +119,9 @@ def _take_rows(sheet: Sheet, rows: Iterator[Row]) -> None:
     for row in islice(rows, MAX_ROWS):
         if _is_data(row[1], sheet.header):
             sheet.rows.append(row)
-        elif not sheet.rows and len(sheet.labels) < 4:
+        elif len(words := filled(row[1])) == 1 and len(sheet.remarks) < 100:
+            sheet.remarks += words
+        elif words and not sheet.rows and len(sheet.labels) < 4:
             sheet.labels.append(row[1])
     if next(rows, None):
         raise InputError(
@@ -154,26 +173,50 @@ def _reach(cells: Sequence[Any]) -> int:
     return max((place for place, cell in enumerate(cells, 1) if not is_blank(cell)), default=0)
 
 
-def _why_unknown(grid: Grid, layouts: tuple[Layout, ...]) -> str | None:
+def _why_unknown(grid: Grid) -> str | None:
     """None for an empty grid."""
     if isinstance(grid, TextGrid):
         text = grid.opening[:2000].lstrip().lower()
         if text.startswith("<") and re.search(r"<(!doctype html|html|head|body|title|h1)", text):
             return "is an HTML web page, not data: the site probably sent an error or a login page."
-        if text.startswith(("<", "{", "[")):
-            kind = "XML" if text.startswith("<") else "JSON"
-            return f"is {kind}, not a table: the site sent an error, or you need its CSV download."
-    rows = [names for _, cells in grid.top() if (names := filled(cells))]
+        if text.startswith("<"):
+            return "is XML, not a table: the site sent an error, or you need its CSV download."
+    rows = [names for _, cells in _top(grid) if (names := filled(cells))]
     if not rows:
         return None
     cause = "is an unknown kind of file: no known header is in it"
-    for names, layout in product(rows, layouts):
-        header = Header(names)
+    found = _header_and_rows(grid)
+    names = found[0] if found else max(rows[:5], key=len)
+    cause += f" (found {', '.join(names)[:400]!r})."
+    header = Header(names)
+    spare = [name for name in header.keys if not name.endswith(("flag", "type"))]
+    for layout in REPORTS:
         lacks = [column[0] for column in layout.columns if not header.has(column)]
-        if len(lacks) == 1 and len(layout.columns) > 2 and not header.has(layout.unless):
-            return (
-                f"{cause} (found {', '.join(names)[:200]!r}). It looks like {layout.title}, "
-                f"without the {lacks[0]!r} column."
-            )
-    widest: list[str] = max(rows[:5], key=len)
-    return f"{cause} (found {', '.join(widest)[:200]!r})."
+        if len(lacks) != 1 or layout.corrects or not isinstance(layout.clock, HourEnding):
+            continue
+        # Only where a column is absent or misspelt. Another in its place makes another report.
+        known = {name for column in layout.columns for name in column}
+        others = [name for name in spare if name in known or name[:10] != lacks[0][:10]]
+        if len(others) == len(layout.columns) - 1 > 2:
+            return f"{cause} It may be {layout.title}, without the {lacks[0]!r} column."
+    return cause
+
+
+def _header_and_rows(grid: Grid) -> tuple[list[str], list[Sequence[Any]], list[str]] | None:
+    """Of an unknown file: the last row before the first that holds a time, and the titles above."""
+    top = list(_top(grid))
+    if top and top[-1][0] == 0:  # Parquet and JSON have only names on top
+        top += islice(grid.rows(0, None), 2)
+    for at, ((_, names), (_, cells)) in enumerate(pairwise(top)):
+        if len(filled(names)) > 1 and any(any(read_stamp(cell)) for cell in cells[: len(names)]):
+            titles = [" ".join(filled(row)) for _, row in top[:at]]
+            return [str(n).strip() for n in names], [row for _, row in top[at + 1 : at + 3]], titles
+    return None
+
+
+def _options(grid: Grid, zone: str) -> list[tuple[str, str]]:
+    if not (found := _header_and_rows(grid)):
+        return []
+    names, rows, titles = found
+    clues = (" ".join(filled(rows[0])), *titles, re.split(r"[/\\]", grid.name)[-1])
+    return naming.suggest(names, rows, clues, zone)

@@ -1,6 +1,6 @@
 """The rows below a header, read a column at a time. Errors name the file and the row."""
 
-import math
+import copy
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -27,8 +27,36 @@ class Sheet:
         self.context = context
         self.rows: list[Row] = []
         self.labels: list[Sequence[Any]] = []  # rows of words by the header: units, tickers
+        self.remarks = list(grid.remarks)  # titles and footnotes
+        self.has_own_zone = True  # its layout's time zone is a fact, which --timezone cannot alter
+        self.shows_percent = grid.shows_percent
         self.open_row: int | None = None  # the last row, if no line break follows it
         self._marks: dict[int, set[str]] = {}
+        self._whole: Sheet | None = None
+
+    @property
+    def file_name(self) -> str:
+        """Without its folders and ZIPs."""
+        return re.split(r"[/\\]", self.name)[-1]
+
+    def option(self, name: str, column: int, factor: str = "") -> list[tuple[str, str]]:
+        """The `--column` that names this column, in this file alone."""
+        file = re.match(r".+?\.[a-z]{3,7}(?=$|, )", self.file_name)
+        return [
+            (
+                "--column",
+                f"{name}={file[0] + ':' if file else ''}{self.header.names[column]}{factor}",
+            )
+        ]
+
+    def part(self, rows: list[Row]) -> "Sheet":
+        """Some of the rows. All of them still settle how a number is written."""
+        part = copy.copy(self)
+        part.rows, part._whole = rows, self
+        return part
+
+    def labels_of(self, column: int) -> list[str]:
+        return filled(row[column] for row in self.labels if column < len(row))
 
     def error(self, index: int, cause: str) -> InputError:
         return InputError(f"{self.name}, row {self.rows[index][0]}: {cause}")
@@ -44,12 +72,13 @@ class Sheet:
 
     def column(self, names: Names) -> int:
         """A column that the layout is known to have."""
-        column = self.header.find(names)
-        assert column is not None
-        if self.header.keys.count(self.header.keys[column]) > 1:
-            name = self.header.names[column]
-            raise InputError(f"{self.name} has two columns named {name!r}. Keep one.")
-        return column
+        return self.only_one(self.header.matches(names))
+
+    def only_one(self, columns: Sequence[int]) -> int:
+        if len(columns) > 1:
+            names = " and ".join(dict.fromkeys(repr(self.header.names[c]) for c in columns[:2]))
+            raise InputError(f"{self.name} has two columns named {names}. Keep one.")
+        return columns[0]
 
     def row_numbers(self) -> list[int]:
         return [number for number, _ in self.rows]
@@ -63,10 +92,10 @@ class Sheet:
             return [""] * len(self.rows)
         return ["" if cell is None else key(str(cell)) for cell in self.cells(self.column(names))]
 
-    def numbers(self, column: int, limit: float = math.inf, percent: bool = False) -> list[float]:
-        """NaN stands for an empty cell."""
+    def numbers(self, column: int, factor: float = 1, percent: bool = False) -> list[float]:
+        """NaN stands for an empty cell. With `percent`, a cell's own % overrules the factor."""
         cells = self.cells(column)
-        scales = [100 if str(cell).rstrip().endswith("%") else 1 for cell in cells if percent]
+        factors = [0.01 if percent and "%" in str(cell) else factor for cell in cells]
         if percent:
             cells = [cell.replace("%", "") if isinstance(cell, str) else cell for cell in cells]
         values = []
@@ -76,9 +105,8 @@ class Sheet:
             value = comma if point is None else point
             if value is None:
                 raise self.bad_cell(index, column, "is not a number. Correct it, or empty it.")
-            if abs(value) > limit:
-                raise self.bad_cell(index, column, f"is not within ±{limit:,.0f}. Correct it.")
-            values.append(value / scales[index] if percent else value)
+            # Rounding keeps 0.0215 $/kWh from becoming 21.499999999999996 $/MWh.
+            values.append(value if factors[index] == 1 else float(f"{value * factors[index]:.15g}"))
         if column == len(self.header.names) - 1 and self.rows[-1][0] == self.open_row:
             self._check_last_number(cells)
         return values
@@ -94,7 +122,8 @@ class Sheet:
     def _decimal_marks(self, column: int) -> set[str]:
         """The marks in those of a column's numbers that can be read in one way alone."""
         if column not in self._marks:
-            numbers = map(read_number, {c for c in self.cells(column) if isinstance(c, str)})
+            cells = (self._whole or self).cells(column)
+            numbers = map(read_number, {cell for cell in cells if isinstance(cell, str)})
             self._marks[column] = {
                 ".,"[point is None]
                 for point, comma in numbers
@@ -116,6 +145,12 @@ class Sheet:
             "could have a decimal mark or a thousands separator, and no other number settles it. "
             "Save the file without thousands separators, and with two decimals.",
         )
+
+    def refuse(self, column: int, is_bad: Iterable[object], cause: str) -> None:
+        """Raise an error for the first bad row, if there is one."""
+        for index, bad in enumerate(is_bad):
+            if bad:
+                raise self.bad_cell(index, column, cause)
 
     def stamps(self, column: int, *, from_ercot: bool = False) -> list[datetime]:
         """Dates or times as written, with an offset only where the file has one."""

@@ -1,13 +1,19 @@
 """From hourly series to a table: the hours that they share, with no gaps."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, TIMEZONE, is_program_price
+from cryptoas_gym.data.table import (
+    BITCOIN_COLUMNS,
+    ENERGY_COLUMNS,
+    LOAD_COLUMNS,
+    TIMEZONE,
+    is_program_price,
+)
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.layouts.prices import PRODUCTS
+from cryptoas_gym.importing.layouts import PROGRAMS
 from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
 from cryptoas_gym.importing.wording import moment, runs, stretches
 
@@ -16,10 +22,13 @@ MAX_FILL_HOURS = 168
 _CARRY_HOURS = 6
 _ANCILLARY = "ancillary prices"
 _DAILY = (*BITCOIN_COLUMNS, "difficulty")
-_ORDER = (*ENERGY_COLUMNS, *_DAILY, *PRODUCTS)
+_ORDER = (*ENERGY_COLUMNS, *_DAILY, *PROGRAMS, *LOAD_COLUMNS)
 
 
-def shared_table(series: dict[str, pd.Series], fill: bool, notes: list[str]) -> pd.DataFrame:
+def shared_table(
+    series: dict[str, pd.Series], optional: Collection[str], fill: bool, notes: list[str]
+) -> pd.DataFrame:
+    """The `optional` series may be empty in any hour."""
     names = sorted(series, key=lambda n: (_ORDER.index(n) if n in _ORDER else len(_ORDER), n))
     first = min(values.index[0] for values in series.values())
     last = max(values.index[-1] for values in series.values())
@@ -27,18 +36,19 @@ def shared_table(series: dict[str, pd.Series], fill: bool, notes: list[str]) -> 
     table = pd.DataFrame({name: series[name].reindex(hours) for name in names})
     given = pd.DataFrame({name: np.isin(hours, series[name].index) for name in names}, hours)
     programs = [name for name in names if is_program_price(name)]
-    products = given[[name for name in programs if name in PRODUCTS]].any(axis="columns")
+    offered = given[[name for name in programs if name in PROGRAMS]].any(axis="columns")
     for name in programs:
-        # Before its first price and after its last, a product is not on offer. That is no gap.
+        # Before its first price and after its last, a program is not on offer. That is no gap.
         given[name] |= ~_between_ends(table[name].notna())
         if (rate := name.removesuffix("_price") + "_deployment") in given:
             given[rate] |= given[name] & table[name].isna()
-    extents = given.drop(columns=programs)
-    if products.any():
-        extents[_ANCILLARY] = products
+    given[list(optional)] = True
+    extents = given.drop(columns=[*programs, *optional])
+    if offered.any():
+        extents[_ANCILLARY] = offered
     span = _span(extents, notes)
     for name in extents.columns:
-        held = hours[products] if name == _ANCILLARY else series[name].index.to_numpy()
+        held = hours[offered] if name == _ANCILLARY else series[name].index.to_numpy()
         if len(unused := np.setdiff1d(held, span)):
             notes.append(f"Left out: {name} in {stretches(unused)}, which another series lacks.")
     gaps = {name: runs(hours[~given[name]]) for name in names}
@@ -51,9 +61,9 @@ def shared_table(series: dict[str, pd.Series], fill: bool, notes: list[str]) -> 
     for name, own in gaps.items():
         table[name] = _filled(table[name], own, span, notes)
     table = table.loc[span]
-    for name in programs:
-        if table[name].isna().any():
-            notes.append(f"{name}: not on offer in {stretches(span[table[name].isna()])}.")
+    for name in table.columns[table.isna().any()].intersection([*programs, *LOAD_COLUMNS]):
+        state = "not on offer" if name in programs else "lacks some values, which stay empty,"
+        notes.append(f"{name}: {state} in {stretches(span[table[name].isna()])}.")
     times = pd.to_datetime(span, unit="s", utc=True).tz_convert(TIMEZONE)
     return table.set_axis(times.rename("time"))
 

@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from cryptoas_gym.importing.clock import CENTRAL
 from cryptoas_gym.importing.readings import HOUR_SECONDS
+from cryptoas_gym.importing.zones import CENTRAL
 
 
 def moment(unix_seconds: float) -> str:

@@ -268,4 +268,7 @@ def full_set(folder, table, layouts=(real_time_archive, day_ahead_archive, ancil
 
 
 def assert_same(imported, table):
+    """But for the events that the package adds to ERCOT's prices."""
+    listed = {"rrs_deployment", "non_spin_deployment", "ecrs_deployment", "coincident_peak"}
+    imported = imported.drop(columns=list(listed - set(table.columns)), errors="ignore")
     pd.testing.assert_frame_equal(imported, table, check_like=True, check_freq=False, rtol=1e-9)

@@ -73,14 +73,14 @@ BAD_FILES = {
     "row 2: '9e9' under 'REGUP' is not within": HEADER + ROW.replace(b"2.5", b"9e9"),
     "row 2: '1,234'.*thousands separator": HEADER.replace(b",", b";") + b"07/20/2023;1;N;1,234;7\n",
     "two columns named 'REGUP'": HEADER.replace(b"REGDN", b"REGUP") + ROW,
-    "no BTC-USD ticker": b"Price,Close\nTicker,ETH-USD\nDate,\n2023-01-01,1200\n",
-    "row 2: 'eth'.*not Bitcoin": b"asset,time,PriceUSD\neth,2023-01-01,1200\n",
+    "is ETH, not Bitcoin.*BTC-USD": b"Price,Close\nTicker,ETH-USD\nDate,\n2023-01-01,1200\n",
+    "row 2: .*is ETH, not Bitcoin": b"asset,time,PriceUSD\neth,2023-01-01,1200\n",
     "not in dollars": b"Date,Close (EUR)\n2023-01-01,15000\n",
     "row 3: .*second time on the same day": b"Date,Close\n2023-01-01 00:00,1\n2023-01-01 01:00,2\n",
-    "row 2: '35.4'.*not in trillions": b"date,difficulty\n2023-01-01,35.4\n",
+    "row 2: '35.4'.*another unit.*trillions": b"date,difficulty\n2023-01-01,35.4\n",
     "in another unit": b"date,hashprice\n2023-01-01,0.06\n",
     "no 'Market' column": b"Interval Start,Location,SPP\n2023-01-01T00:00Z,LZ_WEST,5\n",
-    "row 2: .*not the start of an hour": b"Interval Start,AS Type,MCPC\n2023-01-01T00:15Z,RRS,5\n",
+    "row 2: .*not the start of an hour": b"time,rrs_price\n2023-01-01T00:15Z,5\n",
     "row 2: '25' .*from 0 to 1": b"time,rrs_deployment\n2023-01-01T00:00Z,25\n",
 }
 

@@ -1,0 +1,201 @@
+"""A column of values in the table's own unit, after all that its file says about it."""
+
+import math
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from cryptoas_gym.data.table import MAX_PRICE
+from cryptoas_gym.importing import qualifiers
+from cryptoas_gym.importing.grids import UnclearError
+from cryptoas_gym.importing.header import Header, Names, header_words, key
+from cryptoas_gym.importing.qualifiers import (
+    CURRENCIES,
+    MARKETS,
+    OtherError,
+    QualifierError,
+    Words,
+    fits,
+    kind_of,
+    known,
+    words,
+)
+from cryptoas_gym.importing.readings import HOUR_SECONDS
+from cryptoas_gym.importing.sheet import Sheet, filled
+
+UNIT = re.compile(r"(?!vol|marketcap|base)(\w*?)(units?|uom|unitofmeasure(ment)?|currency|ccy)")
+MARKET = re.compile(r"market(type|name|runid)?|pricetype")
+_TICKER = re.compile(r"ticker|symbol|asset|pair|coin")
+_BITCOIN = ("btc_price", "hashprice", "difficulty")
+_COINS = "eth|sol|xrp|ltc|bch|bnb|ada|doge|xdg|etc|xmr|zec|dash|kas"
+_PAIR = re.compile(
+    rf"(?:btc|xbt|bitcoin)[-_ /]?z?({CURRENCIES})(?![a-z])"
+    rf"|(?<![a-z])(?:cb|x)?({_COINS})[-_ /]?z?(?:usd|eur)"
+)
+
+
+class LeftOutError(UnclearError):
+    """These rows hold something else. It is an error only if the file has no others."""
+
+    cause = ""
+
+
+@lru_cache(maxsize=256)
+def _spare(header: Header, used: tuple[Names, ...]) -> list[tuple[int, bool]]:
+    """The columns that a layout does not read, and whether the name of each is a qualifier's."""
+    taken = {column for names in used for column in header.matches(names)}
+    return [
+        (column, any(pattern.fullmatch(name) for pattern in (UNIT, MARKET, _TICKER)))
+        for column, name in enumerate(header.keys)
+        if column not in taken and not name.endswith(("flag", "pointtype", "locationtype"))
+    ]
+
+
+def qualifying(sheet: Sheet, used: tuple[Names, ...]) -> list[int]:
+    """Columns that state a unit, a currency, a market or a coin: by name, or by their content."""
+    first = sheet.rows[0][1]
+    return [
+        column
+        for column, is_named in _spare(sheet.header, used)
+        if is_named or (isinstance(first[column], str) and _tells(first[column]))
+    ]
+
+
+def _tells(cell: str) -> bool:
+    if len(cell) < 2 or not cell[:1].strip("0123456789-+.(") or re.search(r"\d[.,]\d", cell):
+        return False
+    return bool(known(cell) - {"day", "hour", "btc"}) and qualifiers.is_qualifier(cell)
+
+
+def candidates(sheet: Sheet, series: str, names: Names, said: dict[int, str]) -> list[int]:
+    """Of the columns under one name, that which needs least converting; or each market's."""
+    matches = sheet.header.matches(names)
+    if len(matches) == 1:
+        return matches
+
+    def merit(column: int) -> tuple[bool, bool, bool]:
+        found = words_of(sheet, series, column, said, [series])
+        is_adjusted = series == "system_load" and "adjusted" in sheet.header.names[column].lower()
+        try:
+            return True, qualifiers.convert(series, found) == (series, 1), is_adjusted
+        except QualifierError:
+            return False, False, False
+
+    markets = [qualifiers.market_in(sheet.header.names[column]) for column in matches]
+    if sorted(map(str, markets)) == sorted(MARKETS):
+        return matches
+    best = max(map(merit, matches))
+    chosen = [column for column in matches if merit(column) == best]
+    return [sheet.only_one(chosen) if best[0] else chosen[0]]
+
+
+def words_of(
+    sheet: Sheet, series: str, column: int, said: dict[int, str], fellows: Sequence[str]
+) -> Words:
+    """What the header, the rows of labels, the qualifying columns, and the titles say of a column.
+
+    `fellows` are all the series of the sheet. A unit that fits one of them is not about the rest.
+    """
+    header, is_bitcoin = sheet.header, series in _BITCOIN
+    found = set(header_words(header.names[column]) - words(sheet.context.zone))
+    for row in sheet.labels:
+        label = "".join(filled(row[column : column + 1]))
+        if qualifiers.is_qualifier(label) or "ticker" in map(key, filled(row)):
+            found |= words(label)
+    for other, cell in said.items():
+        name, told = header.keys[other], words(cell)
+        unit = UNIT.fullmatch(name)
+        if _TICKER.fullmatch(name):
+            found |= told - {"btc", "usd"} if is_bitcoin else set()
+        elif unit and unit[1] in header.keys and unit[1]:  # such as "price_unit"
+            found |= told if unit[1] == header.keys[column] else set()
+        elif MARKET.fullmatch(name) and is_bitcoin:  # an exchange or a pair
+            found |= qualifiers.foreign(told)
+        elif fits(series, told) or not any(fits(fellow, told) for fellow in fellows):
+            found |= told
+    for remark in sheet.remarks if not found - {"btc", *MARKETS} else ():
+        found.update(*(unit for unit in qualifiers.units_in(remark) if fits(series, unit)))
+    if is_bitcoin and "usd" not in found:
+        pair = _PAIR.search(" ".join([sheet.file_name, *sheet.remarks]).lower())
+        found |= {pair[1] or pair[2]} if pair else set()
+    return frozenset(found)
+
+
+def values(
+    sheet: Sheet, series: str, column: int, found: Words, seconds: int = HOUR_SECONDS
+) -> tuple[str, list[float]]:
+    """The series that the column gives, and its numbers. NaN stands for an empty cell."""
+    kind, name = kind_of(series), sheet.header.names[column]
+    given = sheet.header.named.get(column)
+    if given:  # the user's factor answers for a currency, and for words that we do not know
+        found = frozenset(
+            w for w in found - qualifiers.foreign(found) if fits(series, frozenset([w]))
+        )
+    elif column in sheet.header.named and not re.search(r"/|per\b", name):
+        found -= header_words(name) - known(name)  # the user has said what these words mean
+    try:
+        if kind == "price" and _is_quantity(name, found) and column not in sheet.header.named:
+            raise QualifierError("is an amount of power, not a price")
+        into, factor = qualifiers.convert(series, found)
+    except QualifierError as error:
+        raise _refusal(sheet, series, column, found, error) from None
+    if kind == "load" and found & {"kwh", "mwh", "gwh"}:
+        factor *= HOUR_SECONDS / seconds
+    if factor != 1 and "percent" in found and _shown_as_percent(sheet, column):
+        sheet.note(f"{series} is taken as rates that the workbook shows as percentages.")
+        factor = 1
+    elif factor != 1 or given or into != series:
+        unit = ", ".join([*sorted(found), *([f"times {given:g}"] if given else [])])
+        sheet.note(f"{series} is converted ({unit}) to {qualifiers.unit_of(series)}.")
+    numbers = sheet.numbers(column, factor * (given or 1), percent=kind == "deployment")
+    return into, _checked(sheet, kind, column, numbers)
+
+
+def _is_quantity(name: str, found: Words) -> bool:
+    """As "REGUP (MW)" is."""
+    return (
+        bool(found) and found <= {"mw", "mwh"} and not re.search(r"(?i)price|mcpc|spp|/|per", name)
+    )
+
+
+def _shown_as_percent(sheet: Sheet, column: int) -> bool:
+    cells = [cell for cell in sheet.cells(column) if cell != ""]
+    return sheet.shows_percent and all(isinstance(c, float | int) and c <= 1 for c in cells)
+
+
+def _refusal(
+    sheet: Sheet, series: str, column: int, found: Words, error: QualifierError
+) -> UnclearError:
+    name = sheet.header.names[column]
+    odd = sorted(word.upper() for word in found if not fits(series, frozenset([word])))
+    is_other_coin = series in _BITCOIN and any(re.match(_COINS, word.lower()) for word in odd)
+    what = f"is {odd[0]}, not Bitcoin" if is_other_coin else error
+    text = f"{sheet.name}, row {sheet.rows[0][0]}: {name!r} {what}."
+    options = []
+    if is_other_coin:
+        text += " Download the BTC-USD ticker."
+    elif isinstance(error, OtherError) and not qualifiers.foreign(found):
+        text += " Leave the file out, or correct what it says."
+    else:
+        text += f" Give it in {qualifiers.unit_of(series)}, or give the FACTOR that converts it."
+        options = sheet.option(series, column, "*FACTOR")
+    if not (isinstance(error, OtherError) or is_other_coin):
+        return UnclearError(text, options)
+    refusal = LeftOutError(text, options)
+    refusal.cause = f"{name!r} {what}"
+    return refusal
+
+
+def _checked(sheet: Sheet, kind: str, column: int, numbers: list[float]) -> list[float]:
+    if kind == "price":
+        cause = f"is not within ±{MAX_PRICE:,.0f}. Correct it."
+        sheet.refuse(column, (abs(number) > MAX_PRICE for number in numbers), cause)
+    elif kind == "deployment":
+        cause = "is not a deployment. Give a rate from 0 to 1, or end the column's name in (%)."
+        sheet.refuse(column, (number < 0 or number > 1 for number in numbers), cause)
+    else:
+        # Sites write 0 or -1 where they have no figure.
+        bad = (number < 0 and number != -1 for number in numbers)
+        sheet.refuse(column, bad, "is negative. Correct it, or empty it.")
+        return [number if number > 0 else math.nan for number in numbers]
+    return numbers

@@ -1,0 +1,137 @@
+"""The clocks of Bitcoin's figures. Each counts once its day has ended, and for a day."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, time
+from itertools import pairwise
+from statistics import median_low
+
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing.clock import (
+    Clock,
+    Times,
+    instants,
+    marks_end,
+    stated_zone,
+    time_column,
+)
+from cryptoas_gym.importing.header import Names, keys
+from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
+from cryptoas_gym.importing.sheet import Sheet, filled
+
+_CLOSE_TIME = keys("timeclose closetime")
+_LENGTH = keys("interval timeframe frequency granularity period resolution")
+_WEEK = re.compile(r"week|(?<![a-z\d])(1?wk|1w|7d|10080)(?![a-z\d])", re.IGNORECASE)
+_MONTH = re.compile(r"(?i:month|(?<![a-z\d])1mo(?![a-z\d]))|(?<![a-zA-Z\d])1M(?![a-zA-Z\d])")
+_LONG_DAYS = {7: "weekly", 14: "two-week", 15: "two-week"} | dict.fromkeys(range(28, 32), "monthly")
+_LONG_DAYS |= dict.fromkeys((*range(89, 93), 365, 366), "several months'")
+_LATE_SECONDS = 600
+_ADJUSTMENT_DAYS = 14
+
+
+@dataclass(frozen=True)
+class Snapshots(Clock):
+    """A row is the figure at one moment: the one at midnight is the close of the day before."""
+
+    time: Names
+
+    @property
+    def needs(self) -> tuple[Names, ...]:
+        return (self.time,)
+
+    def times(self, sheet: Sheet) -> Times:
+        return _at_midnight(sheet, instants(sheet, time_column(sheet, self.time), UTC))
+
+
+@dataclass(frozen=True)
+class Bars(Snapshots):
+    """A row is a day, or a shorter bar, under the time at which it opens."""
+
+    may_be_sparse: bool = False  # difficulty is the same for days on end, so samples will do
+
+    def times(self, sheet: Sheet) -> Times:
+        column = time_column(sheet, self.time)
+        stamps = sheet.stamps(column)
+        gaps = _gaps([int(stamp.replace(tzinfo=UTC).timestamp()) for stamp in stamps])
+        zone = stated_zone(sheet, [column])
+        has_zone = stamps[0].tzinfo or zone or sheet.context.timezone
+        if gaps and has_zone and (step := median_low(gaps)) < DAY_SECONDS - HOUR_SECONDS:
+            step = 0 if marks_end(sheet, column) else step
+            return _at_midnight(sheet, [start + step for start in instants(sheet, column)])
+        if zone:
+            stamps = [stamp.replace(tzinfo=stamp.tzinfo or zone.clock) for stamp in stamps]
+        ends, first = [], dict[int, datetime]()
+        for index, stamp in enumerate(stamps):
+            ends.append(_day_end(stamp, marks_end(sheet, column)))
+            if first.setdefault(ends[-1], stamp) != stamp:
+                cause = "is a second time on the same day. Give daily figures, or --timezone."
+                raise sheet.bad_cell(index, column, cause)
+        if not self.may_be_sparse:
+            _refuse_long_bars(sheet, stamps, [round(gap / DAY_SECONDS) for gap in _gaps(ends)])
+        # A local day may have 23 or 25 hours.
+        lasts = {a: b - a for a, b in pairwise(sorted(first)) if abs(b - a - DAY_SECONDS) == 3600}
+        return Times(ends, DAY_SECONDS, {n: lasts[e] for n, e in enumerate(ends) if e in lasts})
+
+
+@dataclass(frozen=True)
+class Adjustments(Snapshots):
+    """A row is a change of difficulty, which holds until the next, about two weeks on."""
+
+    def times(self, sheet: Sheet) -> Times:
+        moments = instants(sheet, time_column(sheet, self.time), UTC)
+        if 0 < median_low(_gaps(moments) or [0]) < 2 * DAY_SECONDS:  # daily figures after all
+            return Bars(self.time, may_be_sparse=True).times(sheet)
+        ends = [moment - moment % DAY_SECONDS + DAY_SECONDS for moment in moments]
+        days = [*sorted(set(ends)), max(ends) + _ADJUSTMENT_DAYS * DAY_SECONDS]
+        lasts = {end: min(later - end, 30 * DAY_SECONDS) for end, later in pairwise(days)}
+        sheet.note(f"The last difficulty is taken to hold for {_ADJUSTMENT_DAYS} days.")
+        return Times(ends, DAY_SECONDS, {index: lasts[end] for index, end in enumerate(ends)})
+
+
+def _gaps(seconds: list[int]) -> list[int]:
+    return [later - earlier for earlier, later in pairwise(sorted(set(seconds)))]
+
+
+def _day_end(stamp: datetime, is_end: bool) -> int:
+    """When the row's UTC day is over; for a local day west of UTC, when that is."""
+    if stamp.tzinfo and stamp.time() != time():
+        stamp = stamp.astimezone(UTC)
+    end = int(datetime.combine(stamp, time(), UTC).timestamp()) + DAY_SECONDS
+    if stamp.tzinfo and stamp.time() == time() and not is_end:
+        local_end = int(stamp.timestamp()) + DAY_SECONDS
+        return max(end, local_end + -local_end % HOUR_SECONDS)
+    return end
+
+
+def _at_midnight(sheet: Sheet, moments: list[int]) -> Times:
+    """For each UTC midnight, the nearest row from the hour before or the minutes after."""
+    midnights = [(moment + HOUR_SECONDS) // DAY_SECONDS * DAY_SECONDS for moment in moments]
+    nearest: dict[int, int] = {}
+    for midnight, moment in zip(midnights, moments, strict=True):
+        if moment - midnight <= _LATE_SECONDS:
+            nearest[midnight] = min(nearest.get(midnight, DAY_SECONDS), moment - midnight, key=abs)
+    pairs = zip(midnights, moments, strict=True)
+    starts = [day if nearest.get(day) == moment - day else None for day, moment in pairs]
+    if None in starts:
+        sheet.note("Left out: figures from the middle of a UTC day, which are not a close.")
+    return Times(starts, DAY_SECONDS)
+
+
+def _refuse_long_bars(sheet: Sheet, stamps: list[datetime], gaps: list[int]) -> None:
+    """Sites date a week by its first day or by its last, so we cannot tell when it closed."""
+    # A gap of a week in a daily file is only a gap. Two in a row are weekly bars.
+    spans = [gap for gap, later in pairwise(gaps) if later in _LONG_DAYS] if 1 in gaps else gaps
+    length = next((_LONG_DAYS[gap] for gap in spans if gap in _LONG_DAYS), None)
+    if len(gaps) > 1 and len(set(gaps)) == 1 and gaps[0] > 1 and sheet.header.has(("open",)):
+        length = length or f"{gaps[0]}-day"
+    if sheet.header.has(_CLOSE_TIME):
+        close = sheet.stamps(sheet.column(_CLOSE_TIME))[0].replace(tzinfo=None)
+        days = round((close - stamps[0].replace(tzinfo=None)).total_seconds() / DAY_SECONDS)
+        length = _LONG_DAYS.get(days, f"{days}-day") if days > 1 else None
+    said = [str(c) for column in sheet.header.matches(_LENGTH) for c in filled(sheet.cells(column))]
+    text = " ".join({*said, *(() if 1 in gaps else (sheet.file_name, *sheet.remarks))})
+    if length := length or (_WEEK.search(text) and "weekly") or (_MONTH.search(text) and "monthly"):
+        raise InputError(
+            f"{sheet.name} has {length} figures, so a close would be seen before it happened. "
+            "Download daily ones."
+        )

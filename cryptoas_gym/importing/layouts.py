@@ -1,0 +1,317 @@
+"""Every kind of file that the import knows. The first layout that fits a header reads the file.
+
+A layout only describes: `reader` does the reading, and honours the qualifiers of any file.
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC
+from functools import cached_property
+from itertools import takewhile
+from statistics import median
+
+from cryptoas_gym.importing.clock import Clock, Stamps
+from cryptoas_gym.importing.days import Adjustments, Bars, Snapshots
+from cryptoas_gym.importing.grids import UnclearError
+from cryptoas_gym.importing.header import Header, Names, keys
+from cryptoas_gym.importing.hour_ending import HourEnding
+from cryptoas_gym.importing.sheet import Sheet
+from cryptoas_gym.importing.zones import CENTRAL
+
+ENERGY = "energy_price"  # real-time or day-ahead, as the file's market says
+BY_ROW = "row's_price"  # the series that the layout's `by` column names
+Values = dict[str, list[float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    title: str
+    clock: Clock
+    values: Mapping[str, Names]  # the column of each series; a file needs one of them
+    needs: tuple[Names, ...] = ()  # other columns that it must have
+    unless: Names = ()  # columns that mark some other report
+    point: Names = ()  # the column of settlement points, if rows are picked by zone
+    by: tuple[Names, Mapping[str, str]] | None = None  # a column that names each row's series
+    market: str | None = None  # where the file itself does not say
+    issued: Names = ()  # when each forecast or correction was published
+    corrects: bool = False
+    has_twins: bool = False  # a load zone has a time- and an energy-weighted price
+    adjust: Callable[[Sheet, Values], None] | None = None
+    also: Callable[[Header], bool] = field(default=lambda header: True)
+
+    @cached_property
+    def columns(self) -> tuple[Names, ...]:
+        any_value = tuple(name for names in self.values.values() for name in names)
+        by = self.by[0] if self.by else ()
+        return tuple(filter(None, (*self.clock.needs, *self.needs, self.point, by, any_value)))
+
+    def fits(self, header: Header) -> bool:
+        has_all = all(map(header.has, self.columns))
+        return has_all and not header.has(self.unless) and self.also(header)
+
+
+# Electricity prices
+
+PROGRAMS = {
+    "reg_up_price": keys("regup regulationup"),
+    "reg_down_price": keys("regdn regdown regulationdown"),
+    "rrs_price": keys("rrs responsivereserves responsivereserve responsivereserveservice"),
+    "non_spin_price": keys("nspin nonspin nonspinningreserves nonspinningreserve"),
+    "ecrs_price": keys("ecrs ercotcontingencyreserveservice"),
+}
+_BY_PROGRAM = (keys("ancillarytype astype"), {n: s for s, names in PROGRAMS.items() for n in names})
+DATE = keys("deliverydate operday operatingday operatingdate date")
+_HOUR = keys("hourending deliveryhour")
+_INTERVAL = keys("deliveryinterval interval")
+_HOURS, _QUARTERS = HourEnding(DATE, _HOUR), HourEnding(DATE, _HOUR, _INTERVAL)
+_START = Stamps(keys("intervalstartutc intervalstart intervalstartlocal time"))
+BY_CLOCK = Stamps(("date",), default=CENTRAL, shares_autumn=True)
+_OTHER_CLOCKS = keys("hourending hour deliveryhour")
+_POINT = keys("settlementpoint settlementpointname")
+_SPP = {ENERGY: keys("settlementpointprice spp")}
+_MCPC = {BY_ROW: keys("mcpc")}
+_CORRECTED = keys("pricecorrectiontime pricecorrectiontimeutc")
+_SCED = keys("scedtimestamp scedtimestamputc scedtimestamplocal rtdtimestamp")
+_ANY_MCPC = (*keys("mcpc cappedmcpc mcpccorrected cappedmcpccorrected"), *_BY_PROGRAM[1])
+
+
+def _correction(title: str, clock: Clock, market: str | None) -> Layout:
+    values = {ENERGY: keys("sppcorrected")}
+    layout = Layout(title, clock, values, point=(*_POINT, "location"), market=market)
+    return replace(layout, issued=_CORRECTED, corrects=True)
+
+
+_PRICES = (
+    Layout(
+        "ERCOT real-time ancillary prices",
+        Clock(),
+        {"rrs_price": _ANY_MCPC},
+        needs=(_INTERVAL + _SCED,),
+        market="realtime",
+    ),
+    _correction("ERCOT real-time price corrections", _QUARTERS, "realtime"),
+    _correction("ERCOT day-ahead price corrections", _HOURS, "dayahead"),
+    _correction("gridstatus price corrections", _START, "dayahead"),
+    Layout(
+        "ERCOT ancillary price corrections",
+        _HOURS,
+        {BY_ROW: keys("mcpccorrected")},
+        by=_BY_PROGRAM,
+        issued=_CORRECTED,
+        corrects=True,
+    ),
+    Layout("ERCOT real-time prices", _QUARTERS, _SPP, point=_POINT, has_twins=True),
+    Layout(
+        "ERCOT day-ahead prices",
+        HourEnding(DATE, keys("hourending")),
+        {ENERGY: keys("settlementpointprice")},
+        unless=keys("settlementpointtype"),
+        point=_POINT,
+        market="dayahead",
+    ),
+    Layout("ERCOT hourly prices", _HOURS, _SPP, point=_POINT, has_twins=True),
+    Layout("ERCOT ancillary prices (daily report)", _HOURS, _MCPC, by=_BY_PROGRAM),
+    Layout("ERCOT ancillary prices (yearly archive)", _HOURS, PROGRAMS),
+    Layout("gridstatus energy prices", _START, _SPP, point=keys("location"), has_twins=True),
+    Layout("gridstatus ancillary prices (long)", _START, _MCPC, by=_BY_PROGRAM),
+    Layout(
+        "gridstatus ancillary prices (wide)",
+        _START,
+        PROGRAMS,
+        # The frame of ERCOT's ancillary plan has the short names, and holds MW.
+        needs=(keys("regulationup regulationdown responsivereserves nonspinningreserves"),),
+        unless=keys("region zone"),  # another grid's
+    ),
+    Layout(
+        "ERCOT ancillary prices (by clock time)", BY_CLOCK, _MCPC, (), _OTHER_CLOCKS, by=_BY_PROGRAM
+    ),
+    Layout(
+        "ERCOT prices (by clock time)", BY_CLOCK, {ENERGY: ("price",)}, (), _OTHER_CLOCKS, ("zone",)
+    ),
+    Layout(
+        "the history's list of files, which holds no prices",
+        Clock(),
+        {},
+        needs=(("name",), ("bytes",), ("sha256",), ("url",)),
+    ),
+)
+
+# Load and its forecast
+
+GRID = keys("balancingauthority respondent bacode ba regioncode")
+PUBLISHED = keys("publishtimeutc publishtime publishtimelocal posteddatetime")
+_REGIONS = (keys("north"), keys("west"))
+_TOTAL = keys("systemtotal total ercot")
+_DEMAND = {
+    "system_load": keys("demand totalactualload"),
+    "load_forecast": keys("demandforecast systemtotalforecastload"),
+}
+_EIA_TIME = keys("utctimeatendofhour utctime utctimestamp timestamp")
+_INTERVALS = Stamps(_START.time[:-1])
+
+
+def _drop_placeholders(sheet: Sheet, values: Values) -> None:
+    """The history's copy ends with hours whose load is only the forecast again."""
+    load, forecast = values.get("system_load", []), values.get("load_forecast", [])
+    same = list(takewhile(lambda n: load[n] == forecast[n], range(len(load))[::-1]))
+    if len(same) > 2:
+        sheet.note(f"Left out: the load of the last {len(same)} rows, which repeats the forecast.")
+        load[same[-1] :] = [math.nan] * len(same)
+
+
+def _refuse_other_grids(sheet: Sheet, values: Values) -> None:
+    """These frames name no grid, but their local times show if it is not in Texas."""
+    column = sheet.header.matches(_INTERVALS.time)[0]
+    stamp = sheet.stamps(column)[0]
+    offset = None if sheet.header.named else stamp.utcoffset()
+    if offset and offset != stamp.astimezone(CENTRAL).utcoffset():
+        cause = "is not Central Time, so this may be another grid's load. Name it with --column."
+        named = ((series, sheet.column(_FRAME[series] + _TOTAL)) for series in values)
+        options = [option for pair in named for option in sheet.option(*pair)]
+        raise UnclearError(str(sheet.bad_cell(0, column, cause)), options)
+
+
+_FRAME = {"system_load": keys("load"), "load_forecast": keys("loadforecast")}
+_LOAD = (
+    Layout(
+        "ERCOT load forecast",
+        HourEnding(keys("deliverydate"), _HOUR),
+        {"load_forecast": keys("systemtotal")},
+        needs=_REGIONS,
+        issued=PUBLISHED,
+    ),
+    Layout("ERCOT load (daily report)", _HOURS, {"system_load": _TOTAL}, needs=_REGIONS),
+    Layout(
+        "ERCOT load (yearly archive)",
+        Stamps(keys("hourending hourend"), ends=True, default=CENTRAL),
+        {"system_load": keys("ercot")},
+    ),
+    Layout(
+        "ERCOT load (system-wide demand)",
+        Stamps(keys("timeending"), ends=True, default=CENTRAL, day=DATE),
+        _DEMAND,
+    ),
+    Layout(
+        "EIA load and forecast",
+        Stamps(_EIA_TIME, ends=True),
+        _DEMAND,
+        needs=((*GRID, "totalactualload", "systemtotalforecastload"),),
+        unless=keys("subregion subba"),
+    ),
+    Layout(
+        "EIA load and forecast (API)",
+        Stamps(keys("period"), ends=True, default=UTC),
+        {BY_ROW: keys("value")},
+        needs=(GRID,),
+        by=(keys("type"), {"d": "system_load", "df": "load_forecast"}),
+    ),
+    Layout(
+        "the history's load and forecast",
+        Stamps(keys("timestamputc"), ends=True),
+        {"system_load": keys("actual"), "load_forecast": keys("dayahead")},
+        needs=(keys("actual"), keys("dayahead")),
+        adjust=_drop_placeholders,
+    ),
+    Layout(
+        "gridstatus load forecast",
+        _INTERVALS,
+        {"load_forecast": keys("loadforecast systemtotal")},
+        needs=(PUBLISHED,),
+        issued=PUBLISHED,
+        adjust=_refuse_other_grids,
+    ),
+    Layout("gridstatus load", _INTERVALS, _FRAME, (), PUBLISHED, adjust=_refuse_other_grids),
+    Layout("gridstatus load (by zone)", _INTERVALS, {"system_load": _TOTAL}, _REGIONS, PUBLISHED),
+)
+
+# Bitcoin
+
+DAY = keys(
+    "date day timeopen opentime time timestamp datetime dateutc eventdate observationdate unix"
+)
+_DAYS = Bars(DAY)
+_CLOSE = keys("close closebtcusd btcusdclose closeprice closepriceusd adjclose")
+_PRICE = keys("btcprice bitcoinprice priceusd btcpriceusd btcusd marketprice cbbtcusd")
+_DIFFICULTY = keys("difficulty networkdifficulty btcdifficulty diffmean difflast")
+_HASHPRICE = keys("hashprice hashpriceusd usdhashprice hashpriceindex")
+_MINING = {"difficulty": _DIFFICULTY, "hashprice": _HASHPRICE}
+_REVENUE = (keys("isstotntv"), keys("feetotntv"), keys("hashrate"))
+# Files with no header, by the number of their columns.
+BARE = {
+    12: keys("open_time open high low close volume close_time quote trades base_buy quote_buy _"),
+    8: keys("time open high low close vwap volume count"),  # Kraken's API; above, Binance
+    7: keys("time open high low close volume trades"),  # Kraken's downloads
+    4: keys("time height difficulty adjustment"),  # mempool.space
+}
+
+
+def _add_hashprice(sheet: Sheet, values: Values) -> None:
+    issued, fees, rates = (sheet.numbers(sheet.column(names)) for names in _REVENUE)
+    sheet.refuse(sheet.column(_REVENUE[2]), (rate < 0 for rate in rates), "is negative. Empty it.")
+    days = zip(issued, fees, values.get("btc_price", ()), rates, strict=False)
+    values["hashprice"] = [
+        (new + fee) * usd / (th or math.nan) * 1000 for new, fee, usd, th in days
+    ]
+
+
+def _refuse_other_series(sheet: Sheet, values: Values) -> None:
+    """FRED's reply does not name its series. The file's name or the prices must show it."""
+    prices = [price for price in values.get("btc_price", ()) if price > 0]
+    is_named = sheet.header.named or re.search("(?i)btc|bitcoin", sheet.file_name)
+    if prices and median(prices) < 10_000 and not is_named:
+        cause = f"{sheet.name} does not say which of FRED's series it is."
+        raise UnclearError(cause, sheet.option("btc_price", sheet.column(("value",))))
+
+
+_BITCOIN = (
+    Layout("Bitcoin prices (CoinGecko)", Snapshots(("snappedat",)), {"btc_price": ("price",)}),
+    Layout("Bitcoin prices (mempool.space)", Snapshots(("time",)), {"btc_price": ("usd",)}),
+    Layout(
+        "Bitcoin difficulty (mempool.space)",
+        Adjustments(keys("time timestamp")),
+        {"difficulty": _DIFFICULTY},
+        needs=(keys("height"),),
+        unless=_CLOSE + _PRICE + _HASHPRICE,
+    ),
+    Layout("Bitcoin prices (CoinMarketCap)", Bars(("timeopen",)), {"btc_price": _CLOSE, **_MINING}),
+    Layout(
+        "Bitcoin prices and hashprice (Coin Metrics)",
+        _DAYS,
+        {"btc_price": keys("priceusd")},
+        needs=_REVENUE,
+        adjust=_add_hashprice,
+    ),
+    Layout("Bitcoin prices (closes)", _DAYS, {"btc_price": _CLOSE, **_MINING}, needs=(_CLOSE,)),
+    # Three rows of header: the dates are under "Price", and another row has the tickers.
+    Layout("Bitcoin prices (yfinance)", Bars(("price",)), {"btc_price": ("close",)}),
+    Layout(
+        "Bitcoin prices (Investing.com)",
+        _DAYS,
+        {"btc_price": ("price",), **_MINING},
+        needs=(("price",), keys("open high low vol change")),
+    ),
+    Layout(
+        "Bitcoin prices (FRED's API)",
+        _DAYS,
+        {"btc_price": ("value",)},
+        needs=(keys("realtimestart"),),
+        adjust=_refuse_other_series,
+    ),
+    Layout(
+        "Bitcoin difficulty",
+        Bars(DAY, may_be_sparse=True),
+        {"difficulty": _DIFFICULTY},
+        unless=(*_PRICE, "price", *_HASHPRICE),
+    ),
+    Layout(
+        "Bitcoin hashprice or difficulty",
+        _DAYS,
+        {"btc_price": (*_PRICE, "price"), **_MINING},
+        needs=(_DIFFICULTY + _HASHPRICE,),
+    ),
+    Layout("Bitcoin prices", _DAYS, {"btc_price": _PRICE}),
+)
+
+REPORTS = (*_PRICES, *_LOAD, *_BITCOIN)

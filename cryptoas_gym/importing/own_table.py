@@ -1,0 +1,208 @@
+"""Our own market table, or some of its columns, such as a mine's records of deployment."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cryptoas_gym.data.table import (
+    BITCOIN_COLUMNS,
+    ENERGY_COLUMNS,
+    LOAD_COLUMNS,
+    PEAK_COLUMN,
+    TIMEZONE,
+    hours_of,
+    is_program_price,
+    unix_seconds,
+)
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing import columns, qualifiers
+from cryptoas_gym.importing.clock import Stamps, check_starts, instants, marks_end, time_column
+from cryptoas_gym.importing.header import Header, header_words, key, keys
+from cryptoas_gym.importing.layouts import GRID, PROGRAMS, PUBLISHED, Layout
+from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
+from cryptoas_gym.importing.sheet import Sheet, is_blank
+
+# Text that a spreadsheet might run. It is written behind an apostrophe, which reading removes.
+FORMULA = re.compile(r"'*[=+\-@\s]")
+_TIME = keys("time timeutc timecentral timestamp datetime intervalstart date")
+_PROGRAMS = ("price_responsive", *(series.removesuffix("_price") for series in PROGRAMS))
+OURS = {
+    key(name): name
+    for name in (
+        *ENERGY_COLUMNS,
+        *BITCOIN_COLUMNS,
+        *LOAD_COLUMNS,
+        *(f"{program}_{kind}" for program in _PROGRAMS for kind in ("price", "deployment")),
+    )
+}
+
+
+def is_series(name: str) -> bool:
+    """Whether the environment may read this column. Any other is the user's own."""
+    return name in BITCOIN_COLUMNS + LOAD_COLUMNS or name.endswith(("_price", "_deployment"))
+
+
+def table_names(header: Header) -> list[str]:
+    """Our names in any spelling. A user's program keeps its own, unless the whole is restyled."""
+    names = [_program_name(written) for written in header.names]
+    for own_key, name in OURS.items():
+        matches = header.matches((own_key,))
+        # Beside "real_time_price", a "real_time_price (EUR)" is the user's own.
+        plain = [column for column in matches if not header.names[column].endswith((")", "]"))]
+        for column in plain or matches:
+            if header.keys[column] == own_key or not is_series(names[column]):
+                names[column] = name
+    return names
+
+
+def _program_name(name: str) -> str:
+    base = re.sub(r"\s*[(\[].*", "", name)
+    if base != name and is_series(base) and header_words(name):
+        return base if qualifiers.fits(base, header_words(name)) else name
+    if key(name) == key(PEAK_COLUMN) or re.fullmatch(
+        r"\w+_(Price|PRICE)|\w[\w ]*([ _](Deployment|DEPLOYMENT)| deployment)", name
+    ):
+        return "_".join(name.lower().split())
+    return _unescape(name)
+
+
+def _unescape(text: str) -> str:
+    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+
+
+def read_frame(sheet: Sheet) -> pd.DataFrame:
+    """The sheet as a table in the file's order, not yet checked."""
+    when, names = _time_column(sheet), table_names(sheet.header)
+    telling = _qualifying(sheet, names)
+    frame: dict[str, Any] = {}
+    for column, name in enumerate(names):
+        if column in (when, *telling) or (not name and all(map(is_blank, sheet.cells(column)))):
+            continue
+        name = name or f"column_{column + 1}"
+        if name in frame or name == "time":
+            raise InputError(f"{sheet.name} has two columns named {name!r}. Keep one.")
+        if is_series(name):
+            frame |= _series(sheet, column, name, telling, list(filter(is_series, names)))
+        else:
+            frame[name] = _own(sheet, column)
+    starts = instants(sheet, when, back=HOUR_SECONDS * marks_end(sheet, when))
+    times = pd.to_datetime(starts, unit="s", utc=True)
+    table = pd.DataFrame(frame).set_axis(times.tz_convert(TIMEZONE).rename("time"))
+    if "hashprice_sats" in table and "btc_price" in table:
+        dollars = table.pop("hashprice_sats") * table["btc_price"] / 1e8
+        table["hashprice"] = table.get("hashprice", dollars).fillna(dollars)
+    table.attrs = dict(sheet.attrs)
+    return table
+
+
+def _time_column(sheet: Sheet) -> int:
+    """Failing a name, the index that pandas writes."""
+    return time_column(sheet, _TIME) if sheet.header.has(_TIME) else 0
+
+
+def _qualifying(sheet: Sheet, names: list[str]) -> list[int]:
+    """A table's other columns are the user's, unless they state a series' unit or market."""
+    series = list(filter(is_series, names))
+
+    def tells(column: int) -> bool:
+        told = {qualifiers.words(str(cell or "")) for cell in set(map(str, sheet.cells(column)))}
+        told -= {frozenset(), frozenset(["usd"]), frozenset(["mw"]), frozenset(["mwh"])}
+        return any(qualifiers.fits(name, unit) for name in series for unit in told)
+
+    has_one_market = not set(ENERGY_COLUMNS) <= set(series)
+    return [
+        column
+        for column, name in enumerate(sheet.header.keys)
+        if (columns.UNIT.fullmatch(name) or (has_one_market and columns.MARKET.fullmatch(name)))
+        and tells(column)
+    ]
+
+
+def _series(
+    sheet: Sheet, column: int, name: str, telling: list[int], fellows: list[str]
+) -> dict[str, Any]:
+    groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for index, (_, cells) in enumerate(sheet.rows):
+        groups[tuple([str(cells[other] or "") for other in telling])].append(index)
+    found: dict[str, Any] = defaultdict(lambda: np.full(len(sheet.rows), np.nan))
+    for cells, indices in groups.items():
+        part = sheet.part([sheet.rows[index] for index in indices])
+        said = columns.words_of(part, name, column, dict(zip(telling, cells, strict=True)), fellows)
+        if is_program_price(name) and "realtime" in said and name in PROGRAMS:
+            cause = "is a real-time ancillary price. The table holds day-ahead ones."
+            raise part.bad_cell(0, column, cause)
+        try:
+            into, numbers = columns.values(part, name, column, said)
+        except InputError:
+            if sheet.header.names[column] in LOAD_COLUMNS and set(ENERGY_COLUMNS) <= set(fellows):
+                return {name: _own(sheet, column)}  # a stored table may use these names freely
+            raise
+        found[into][indices] = numbers
+    return found
+
+
+def _own(sheet: Sheet, column: int) -> pd.Series:
+    """Numbers or truth values if the whole column is, and otherwise text as it was written."""
+    cells = [None if cell == "" else cell for cell in sheet.cells(column)]
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    if not sheet.delimiter:  # the cells have their types already
+        return pd.Series(cells)
+    if texts and texts <= {"True", "False", "TRUE", "FALSE"}:
+        return pd.Series([cell and cell.lower() == "true" for cell in cells])
+    if None not in cells and all(re.fullmatch(r"0|-?[1-9]\d{0,17}", text) for text in texts):
+        return pd.Series(list(map(int, sheet.cells(column))))
+    # "007" and a twenty-digit serial number are names, not amounts.
+    marks = "." if sheet.delimiter == "," else ".,"
+    if all(re.fullmatch(rf"(?!0\d|\d{{16,}}$)-?\d[\d{marks}]*(e[+-]?\d+)?", t) for t in texts):
+        try:
+            return pd.Series(sheet.numbers(column))
+        except InputError:  # such as version numbers
+            pass
+    return pd.Series([cell and _unescape(cell) for cell in cells])
+
+
+def read(sheet: Sheet) -> Iterator[Reading]:
+    frame = read_frame(sheet)
+    starts = unix_seconds(hours_of(frame)).tolist()
+    check_starts(sheet, _time_column(sheet), starts, HOUR_SECONDS)
+    sheet.context.table_attrs[sheet.name] = frame.attrs
+    numeric = frame.select_dtypes("number").columns
+    series = [name for name in numeric if is_series(name) or name == "hashprice_sats"]
+    sheet.context.own_columns[sheet.name] = frame.drop(columns=series)
+    for name in series:
+        may_be_empty = is_program_price(name) or name in LOAD_COLUMNS
+        for start, value, row in zip(starts, frame[name], sheet.row_numbers(), strict=True):
+            rank = Rank.NOT_ON_OFFER if may_be_empty and math.isnan(value) else Rank.PLAIN
+            yield Reading(name, HOUR_SECONDS, start, value, row, rank)
+
+
+def has_hourly_bitcoin(sheet: Sheet) -> bool:
+    """Hourly, and under our names: these are columns of a market table, not a site's figures."""
+    if not (sheet.header.has(("time",)) and {"btcprice", "hashprice"} & set(sheet.header.keys)):
+        return False
+    stamps = sheet.stamps(time_column(sheet, ("time",)))
+    return len({stamp.date() for stamp in stamps}) * 2 < len(set(stamps))
+
+
+def has_our_columns(header: Header) -> bool:
+    """Bitcoin columns alone, and names like "close_price", are some site's daily figures."""
+    names = set(table_names(header)) - set(BITCOIN_COLUMNS)
+    if header.has(("intervalstart", "intervalstartutc", *GRID, *PUBLISHED)):
+        names -= set(LOAD_COLUMNS)  # a frame of gridstatus
+    if any(name.endswith("_deployment") for name in names):
+        return True
+    if header.keys[0] == "time" and not header.has(keys("closeprice marketprice bitcoinprice")):
+        return any(map(is_series, names))
+    return not names.isdisjoint(OURS.values())
+
+
+def _is_table(header: Header) -> bool:
+    return (header.has(_TIME) or not header.keys[0]) and has_our_columns(header)
+
+
+LAYOUT = Layout("a market table", Stamps((*_TIME, "")), {}, also=_is_table)

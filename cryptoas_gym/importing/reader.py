@@ -1,0 +1,286 @@
+"""The one reader: from a sheet and its layout to readings.
+
+It splits the rows by what their qualifying columns say, then reads each part's times and values.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from statistics import median
+
+from cryptoas_gym.data.table import ENERGY_COLUMNS, LOAD_COLUMNS
+from cryptoas_gym.importing import columns
+from cryptoas_gym.importing.clock import Times, instants, time_column
+from cryptoas_gym.importing.grids import UnclearError
+from cryptoas_gym.importing.header import key
+from cryptoas_gym.importing.layouts import BY_CLOCK, BY_ROW, ENERGY, PROGRAMS, Layout, Values
+from cryptoas_gym.importing.qualifiers import MARKETS, Words, market_in
+from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
+from cryptoas_gym.importing.sheet import Sheet
+from cryptoas_gym.importing.zones import CENTRAL
+
+_REAL_TIME_ANCILLARY = (
+    "Left out: real-time ancillary prices. The table holds the day-ahead market's (NP4-181-ER)."
+)
+_FIRST_REAL_TIME_ANCILLARY = datetime(2025, 12, 5, tzinfo=CENTRAL).timestamp()
+_HISTORY_END = datetime(2025, 5, 1, tzinfo=CENTRAL).timestamp()
+_POSTED_IN_NAME = re.compile(r"(?<!\d)(20\d{6})[._](\d{6})")
+# A usual value since 2019 lies well within these. One outside is in a unit that was not stated.
+_PLAUSIBLE = {
+    "hashprice": (2, 5e3, "$ per PH/s per day", "$/TH/day"),
+    "hashprice_sats": (1e3, 1e7, "satoshis per PH/s per day", "sats/TH/day"),
+    "difficulty": (1e9, 1e20, "the plain count", "trillions"),
+    **dict.fromkeys(LOAD_COLUMNS, (200, 2e6, "MW", "GW")),
+}
+_PLAUSIBLE_FROM = datetime(2019, 1, 1, tzinfo=UTC).timestamp()
+
+
+def read(layout: Layout, sheet: Sheet) -> list[Reading]:
+    if not layout.clock.needs:  # a layout that we know only to leave it out
+        if layout.market:
+            sheet.note(_REAL_TIME_ANCILLARY)
+        return []
+    if layout.clock is BY_CLOCK and sheet.context.timezone:
+        sheet.has_own_zone = is_from_history(sheet)
+    readings: list[Reading] = []
+    others = []
+    for series, part, said in _parts(layout, sheet):
+        try:
+            readings += _read_part(layout, part, series, said)
+        except columns.LeftOutError as error:
+            others.append(error)
+    for other in others:
+        if not readings:
+            raise other
+        sheet.note(f"Left out: the rows where {other.cause}.")
+    return readings
+
+
+def _parts(layout: Layout, sheet: Sheet) -> Iterator[tuple[str, Sheet, dict[int, str]]]:
+    """Rows that name the same series, and say the same in each qualifying column."""
+    by = sheet.column(layout.by[0]) if layout.by else None
+    telling = columns.qualifying(sheet, layout.columns)
+    if by is None and not telling:
+        yield "", sheet, {}
+        return
+    groups = defaultdict(list)
+    for row in sheet.rows:
+        cells = row[1]
+        groups[by is not None and cells[by], *(cells[column] for column in telling)].append(row)
+    for (name, *cells), rows in groups.items():
+        part, series = sheet.part(rows), ""
+        if layout.by and by is not None:
+            if not (word := key(str(name or ""))):
+                raise part.bad_cell(0, by, "names no program or series. Fill it in.")
+            if not (series := layout.by[1].get(word, "")):
+                sheet.note(f"Left out: the unknown {sheet.header.names[by]} {word.upper()[:30]!r}.")
+                continue
+        yield series, part, {c: str(cell or "") for c, cell in zip(telling, cells, strict=True)}
+
+
+def _read_part(layout: Layout, sheet: Sheet, by_row: str, said: dict[int, str]) -> list[Reading]:
+    times = layout.clock.times(sheet)
+    wanted = {
+        by_row if series == BY_ROW else series: names
+        for series, names in layout.values.items()
+        if sheet.header.has(names) and (not by_row or series in (BY_ROW, by_row))
+    }
+    values: Values = {}
+    troubles = []
+    for series, names in wanted.items():
+        for column in columns.candidates(sheet, series, names, said):
+            found = columns.words_of(sheet, series, column, said, list(wanted))
+            if series == ENERGY:
+                name = MARKETS[_market(layout, sheet, column, found, times)]
+            elif series in PROGRAMS and _is_real_time(layout, sheet, column, found, times):
+                sheet.note(_REAL_TIME_ANCILLARY)
+                continue
+            else:
+                name = series
+            try:
+                name, numbers = columns.values(sheet, name, column, found, times.seconds)
+            except UnclearError as error:
+                # A name that only resembles one of ours need not stop the other columns.
+                if sheet.header.keys[column] in names:
+                    raise
+                troubles.append((column, error))
+                continue
+            _check_size(sheet, name, column, numbers, times)
+            values[name] = numbers
+    for column, trouble in troubles:
+        if not values:
+            raise trouble
+        sheet.note(f"Left out: the column {sheet.header.names[column]!r}, whose unit is not read.")
+    if layout.adjust:
+        layout.adjust(sheet, values)
+    return [
+        r for series, own in values.items() for r in _readings(layout, sheet, series, own, times)
+    ]
+
+
+def _market(layout: Layout, sheet: Sheet, column: int, found: Words, times: Times) -> str:
+    """What the file says outranks what its layout implies, and its name counts last."""
+    stated = market_in(" ".join(found))
+    if not stated and times.seconds < HOUR_SECONDS and not sheet.header.named:
+        return "realtime"  # ERCOT's day-ahead market is hourly
+    if market := stated or market_in(" ".join(sheet.remarks)) or layout.market:
+        return market
+    by_name = market_in(sheet.file_name)
+    if layout.clock is BY_CLOCK and is_from_history(sheet):
+        if by_name != "realtime":
+            sheet.note("Taken as day-ahead prices: it is laid out as the history's files of them.")
+            return "dayahead"
+    elif by_name:
+        sheet.note(f"Taken as {MARKETS[by_name]}, as only the file's name says which it is.")
+        return by_name
+    raise UnclearError(
+        f"{sheet.name} has hourly prices but no 'Market' column, so they could be real-time or "
+        "day-ahead. Say which they are.",
+        sheet.option("NAME", column),
+    )
+
+
+def is_from_history(sheet: Sheet) -> bool:
+    """The history's files state neither market nor time zone. We know them by their style."""
+    column = sheet.column(BY_CLOCK.time)
+    first = str(sheet.rows[0][1][column]).strip()
+    has_style = re.fullmatch(r"\d+/\d+/\d{4} \d+:00:00 [AP]M", first) or (
+        sheet.header.names[:3] in (["Date", "price", "zone"], ["Date", "mcpc", "ancillarytype"])
+        and not (sheet.delimiter and re.match(r"\d{4}-", first))
+    )
+    last = max(stamp.replace(tzinfo=CENTRAL) for stamp in sheet.stamps(column, from_ercot=True))
+    return bool(has_style) and last.timestamp() < _HISTORY_END
+
+
+def _is_real_time(layout: Layout, sheet: Sheet, column: int, found: Words, times: Times) -> bool:
+    """Of ancillary prices. ERCOT has had real-time ones only since December 2025."""
+    stated = market_in(" ".join(found))
+    if times.seconds < HOUR_SECONDS or stated:
+        return stated != "dayahead"
+    if remarked := market_in(" ".join(sheet.remarks)):
+        return remarked == "realtime"
+    if column in sheet.header.named or max(filter(None, times.starts)) < _FIRST_REAL_TIME_ANCILLARY:
+        return False
+    if not (by_name := market_in(sheet.file_name)) and layout.clock is BY_CLOCK:
+        raise UnclearError(
+            f"{sheet.name} does not say whether its ancillary prices are real-time or day-ahead. "
+            "The table holds day-ahead ones: if they are, add a column 'Market' that says DAM."
+        )
+    return by_name == "realtime"
+
+
+def _check_size(sheet: Sheet, series: str, column: int, values: list[float], times: Times) -> None:
+    if series not in _PLAUSIBLE or sheet.header.named.get(column):
+        return
+    low, high, unit, other = _PLAUSIBLE[series]
+    pairs = zip(times.starts, values, strict=True)
+    recent = [value for start, value in pairs if (start or 0) > _PLAUSIBLE_FROM and value > 0]
+    if recent and not low <= median(recent) <= high:
+        cause = (
+            f"seems to be in another unit than {unit}. Convert it, or put its unit in the "
+            f"header, like '{series.removesuffix('_sats')} ({other})'."
+        )
+        options = sheet.option(series.removesuffix("_sats"), column, "*FACTOR")
+        raise UnclearError(str(sheet.bad_cell(values.index(recent[0]), column, cause)), options)
+
+
+def _readings(
+    layout: Layout, sheet: Sheet, series: str, values: list[float], times: Times
+) -> Sequence[Reading]:
+    rows = zip(times.starts, values, sheet.rows, strict=True)
+    readings = [Reading(series, times.seconds, s or 0, value, row[0]) for s, value, row in rows]
+    for index, seconds in (times.lasts or {}).items():
+        readings[index] = readings[index]._replace(seconds=seconds)
+    if layout.issued:
+        readings = _with_issue_times(layout, sheet, readings)
+    if layout.corrects:
+        kinds = {True: Rank.ENERGY_WEIGHTED, False: Rank.PLAIN, None: Rank.PAIR_MEAN}
+        readings = [
+            r._replace(rank=kinds[k]) for r, k in zip(readings, _weighted(sheet), strict=True)
+        ]
+    elif layout.has_twins and series == ENERGY_COLUMNS[0]:
+        return list(_one_price_each(sheet, readings))
+    elif times.shared:
+        return _share_autumn_hour(sheet, readings, set(times.shared))
+    return [reading for reading in readings if reading.start]
+
+
+def _with_issue_times(layout: Layout, sheet: Sheet, readings: list[Reading]) -> list[Reading]:
+    """The last correction counts. So does the last forecast from before its day, or else the
+    first from before its hour: no hour may see a forecast that did not exist yet."""
+    if sheet.header.has(layout.issued):
+        issued = instants(sheet, time_column(sheet, layout.issued), CENTRAL)
+    elif posted := _POSTED_IN_NAME.search(sheet.file_name):
+        try:
+            stamp = datetime.strptime(posted[1] + posted[2], "%Y%m%d%H%M%S")
+        except ValueError:
+            return readings
+        issued = [int(stamp.replace(tzinfo=CENTRAL).timestamp())] * len(readings)
+    else:
+        return readings
+    for index, (reading, when) in enumerate(zip(readings, issued, strict=True)):
+        midnight = datetime.fromtimestamp(reading.start, CENTRAL).replace(hour=0, minute=0)
+        if layout.corrects or when <= midnight.timestamp():
+            readings[index] = reading._replace(issued=when)
+        elif when <= reading.start:
+            readings[index] = reading._replace(issued=-when)
+        else:
+            sheet.note("Left out: forecasts that were published after their hour began.")
+            readings[index] = reading._replace(start=0)
+    return readings
+
+
+def _share_autumn_hour(sheet: Sheet, readings: list[Reading], shared: set[int]) -> list[Reading]:
+    sheet.note("The repeated autumn hour has no flag, so both hours get the mean of its rows.")
+    repeated = defaultdict(list)
+    for index in shared:
+        repeated[readings[index].start].append(readings[index])
+    kept = [reading for index, reading in enumerate(readings) if index not in shared]
+    for first, own in repeated.items():
+        mean = sum(reading.value for reading in own) / len(own)
+        both = own[0]._replace(value=mean, rank=Rank.SHARED, spread=float("inf"))
+        kept += [both, both._replace(start=first + HOUR_SECONDS)]
+    return kept
+
+
+def _weighted(sheet: Sheet) -> list[bool | None]:
+    """Whether each row is a load zone's energy-weighted price; None if it is not labelled."""
+    if not sheet.context.zone.startswith(("LZ_", "DC_")):
+        return [False] * len(sheet.rows)
+    if sheet.header.has(("settlementpointtype",)):
+        return [
+            kind.endswith("ew") if kind else None for kind in sheet.words(("settlementpointtype",))
+        ]
+    # Newer versions of gridstatus mark these rows. Older ones give both kinds the same labels.
+    labels = zip(sheet.words(("location",)), sheet.words(("locationtype",)), strict=True)
+    return [
+        point.endswith("ew") or kind.endswith("energyweighted") or None for point, kind in labels
+    ]
+
+
+def _one_price_each(sheet: Sheet, readings: Sequence[Reading]) -> Iterator[Reading]:
+    kinds: dict[bool | None, dict[int, list[Reading]]] = defaultdict(lambda: defaultdict(list))
+    for reading, kind in zip(readings, _weighted(sheet), strict=True):
+        kinds[kind][reading.start].append(reading)
+    if True in kinds:
+        sheet.note("real_time_price is the energy-weighted price (LZEW), which load pays.")
+        others = kinds[False] | kinds[None]
+        for start, own in kinds[True].items():
+            twin = others[start][0].value if start in others else float("inf")
+            for reading in own:
+                yield Reading(*reading[:5], Rank.ENERGY_WEIGHTED, abs(reading.value - twin))
+        return
+    for own in kinds[False].values():
+        yield from own
+    for own in kinds[None].values():
+        values = {reading.value for reading in own}
+        if len(own) == 1 or len(values) > 2:  # a third price is a disagreement, reported later
+            yield from own
+            continue
+        sheet.note(
+            "real_time_price is the mean of the two unlabelled rows that the zone has for an "
+            "interval (its time- and energy-weighted prices)."
+        )
+        mean, spread = sum(values) / len(values), (max(values) - min(values)) / 2
+        yield Reading(*own[0][:3], mean, own[0].row, Rank.PAIR_MEAN, spread)

@@ -1,0 +1,83 @@
+"""A time zone, from the ways that headers, cells and users name one."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
+
+from cryptoas_gym.data.table import TIMEZONE
+
+CENTRAL = ZoneInfo(TIMEZONE)
+# Each region's clocks, and its hours from UTC in winter.
+_REGIONS = {
+    "central": (TIMEZONE, -6),
+    "eastern": ("America/New_York", -5),
+    "mountain": ("America/Denver", -7),
+    "pacific": ("America/Los_Angeles", -8),
+}
+_PLACES = {
+    r"cet|central european": "Europe/Berlin",
+    r"eet|eastern european": "Europe/Helsinki",
+    r"gmt bst|london": "Europe/London",
+    r"chicago|texas": TIMEZONE,
+    r"new york": "America/New_York",
+}
+_NAMED = r"\b(?:Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Pacific|US)/[\w/+-]+"
+_OFFSET = (
+    r"(?:(?:utc|gmt)[ _]?|(?<![\w:]))([+−–-]|plus|minus)[ _]?(\d\d?)(?::?(\d\d)|(\.\d+))?(?!\d)"
+)
+_WORD = r"utc|gmt|z|cest|[cemp][sdp]?t|central|eastern|mountain|pacific|" + "|".join(_PLACES)
+_ANY = re.compile(rf"{_NAMED}|{_OFFSET}|(?<![a-z])(?:{_WORD})(?![a-z])", re.IGNORECASE)
+
+
+class Zone(NamedTuple):
+    clock: tzinfo
+    # People write CST for Central Time all year. This is the zone that they may have meant.
+    loosely: ZoneInfo | None = None
+
+
+def without_zone(text: str) -> str:
+    return _ANY.sub(" ", text)
+
+
+@lru_cache(maxsize=1024)
+def zone_in(text: str) -> Zone | None:
+    """The zone that this text names, if it is clear."""
+    if named := re.search(_NAMED, text, re.IGNORECASE):
+        spelt = {name.lower(): name for name in available_timezones()}.get(named[0].lower())
+        if spelt:
+            return Zone(ZoneInfo(spelt))
+    plain = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+    zone = _in_words(plain)
+    if offset := re.search(_OFFSET, text, re.IGNORECASE):
+        hours = int(offset[2]) + int(offset[3] or 0) / 60 + float(offset[4] or 0)
+        if hours > 14 or len(re.findall(r"[+−–-] ?\d", text)) > 1:
+            return zone if zone and isinstance(zone.clock, ZoneInfo) else None
+        fixed = _fixed(hours if offset[1].lower() in ("+", "plus") else -hours)
+        region = zone and (zone.loosely or zone.clock)
+        return Zone(fixed, region if isinstance(region, ZoneInfo) else None)
+    return zone
+
+
+def _in_words(plain: str) -> Zone | None:
+    def has(pattern: str) -> bool:
+        return bool(re.search(rf"\b(?:{pattern})\b", plain))
+
+    for pattern, name in _PLACES.items():
+        if has(pattern):
+            return Zone(ZoneInfo(name))
+    for region, (name, hours) in _REGIONS.items():
+        winter = has(f"{region[0]}st|{region} standard")
+        summer = has(f"{region[0]}dt|{region} daylight")
+        if winter != summer:
+            return Zone(_fixed(hours + summer), ZoneInfo(name))
+        if winter or has(f"{region[0]}p?t|{region}"):
+            return Zone(ZoneInfo(name))
+    if has("cest"):
+        return Zone(_fixed(2), ZoneInfo("Europe/Berlin"))
+    return Zone(UTC) if has(r"(utc|gmt|z)(?! ?\d)") else None
+
+
+def _fixed(hours: float) -> timezone:
+    return timezone(timedelta(hours=hours))
