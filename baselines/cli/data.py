@@ -4,10 +4,12 @@ from typing import Annotated
 
 import typer
 
-from baselines.cli.console import out, progress_bar
+from baselines.cli.console import err, out, progress_bar
+from baselines.cli.data_fetch import fetch
 from baselines.cli.data_import import import_files
 
-app = typer.Typer(help="Download, import and inspect market data.", no_args_is_help=True)
+app = typer.Typer(help="Download, fetch, import and inspect market data.", no_args_is_help=True)
+app.command()(fetch)
 app.command("import")(import_files)
 
 
@@ -18,16 +20,15 @@ def download(
         typer.Option(metavar="FOLDER_OR_URL", help="Take the same files from here instead."),
     ] = None,
 ) -> None:
-    """Fetch the real ERCOT history, 2020-2024 (41 MB)."""
-    import pooch
-
+    """Fetch the real ERCOT history, 2020-2024 (45 MB)."""
     from cryptoas_gym.data import download as history
 
-    pooch.get_logger().setLevel("WARNING")  # the bar already says what is being fetched
     files = history.manifest()
     with progress_bar() as bar:
         task = bar.add_task("ERCOT history", total=sum(file.size_bytes for file in files))
-        fetched = history.download(mirror, lambda file: bar.advance(task, file.size_bytes))
+        fetched = history.download(
+            mirror, lambda file: bar.advance(task, file.size_bytes), err.print
+        )
     out.print(
         f"Fetched {len(fetched)} files; {len(files) - len(fetched)} were already in "
         f"{history.cache_dir()}.\nNext: cryptoas benchmark --data ercot"

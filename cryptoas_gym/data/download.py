@@ -1,17 +1,18 @@
-"""Fetch the ERCOT history's files into the cache. Nothing else here reaches the network."""
+"""The cache, and the download of the ERCOT history's files into it."""
 
 import csv
 import hashlib
 import os
-import shutil
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.files import write_bytes
 
 MANIFEST = Path(__file__).with_name("manifest.csv")
-_TIMEOUT_SECONDS = 30
 
 
 class RemoteFile(NamedTuple):
@@ -33,25 +34,56 @@ def cache_dir() -> Path:
     """`CRYPTOAS_DATA_DIR`, or the system's usual place for caches."""
     if moved := os.environ.get("CRYPTOAS_DATA_DIR"):
         return Path(moved).expanduser()
-    import pooch
+    from platformdirs import user_cache_path
 
-    return Path(pooch.os_cache("cryptoas-gym"))
+    return user_cache_path("cryptoas-gym")
+
+
+def store(path: Path, content: bytes) -> None:
+    """Write a file of the cache, whole or not at all."""
+    try:
+        with suppress(FileNotFoundError):  # another run's `tidy` took the scratch file
+            return write_bytes(path, content)
+        write_bytes(path, content)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in the cache, {path.parent}: {error.strerror}. Set CRYPTOAS_DATA_DIR "
+            "to a folder that you can write in."
+        ) from None
+
+
+def tidy(folder: Path) -> None:
+    """Remove what killed runs left, and let all who may read the folder read its files."""
+    for path in folder.glob("*"):
+        with suppress(OSError):  # in a shared cache, only the owner can
+            if re.fullmatch(r"\.partial-.*|tmp\w{8}", path.name):  # the first release's are tmp…
+                path.unlink()
+            elif not path.is_symlink():
+                path.chmod(path.stat().st_mode | folder.stat().st_mode & 0o044)
 
 
 def download(
-    mirror: str | None = None, on_file: Callable[[RemoteFile], None] = lambda file: None
+    mirror: str | None = None,
+    on_file: Callable[[RemoteFile], None] = lambda file: None,
+    say: Callable[[str], None] = lambda line: None,
 ) -> list[str]:
     """Fetch each file that the cache lacks, and return their names.
 
     `mirror` is a folder or a base URL with the same file names. `on_file` hears of each file
-    once it is in place.
+    once it is in place, and `say` of each retry.
     """
-    if mirror is not None and not _is_url(mirror) and not Path(mirror).is_dir():
+    from cryptoas_gym.data.web import Client, is_url
+
+    if mirror is not None and not is_url(mirror) and not Path(mirror).is_dir():
         raise InputError(f"--mirror {mirror!r} is neither a folder nor an http(s) address.")
+    for folder in ("ercot", "tables"):
+        tidy(cache_dir() / folder)
     fetched = []
     for file in manifest():
         if not _intact(file):
-            _fetch(file, file.url if mirror is None else f"{mirror.rstrip('/')}/{file.name}")
+            address = file.url if mirror is None else f"{mirror.rstrip('/')}/{file.name}"
+            get = Client(say=say).get if is_url(address) else _read_copy
+            store(_path(file), _checked(file, address, get))
             fetched.append(file.name)
         on_file(file)
     return fetched
@@ -76,29 +108,29 @@ def _path(file: RemoteFile) -> Path:
 
 def _intact(file: RemoteFile) -> bool:
     path = _path(file)
-    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == file.sha256
-
-
-def _is_url(address: str) -> bool:
-    return address.lower().startswith(("http://", "https://"))
-
-
-def _fetch(file: RemoteFile, address: str) -> None:
-    import pooch
-
-    def copy(source: str, target: str, _: Any) -> None:
-        shutil.copyfile(source, target)
-
-    path = _path(file)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.unlink(missing_ok=True)  # it failed its check
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS) if _is_url(address) else copy
     try:
-        # pooch writes to a scratch file, and keeps it only if the hash matches.
-        pooch.retrieve(address, f"sha256:{file.sha256}", path.name, path.parent, None, downloader)
-    except (OSError, ValueError) as error:
-        cause = "its SHA-256 is wrong" if "SHA256" in str(error) else error
+        return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == file.sha256
+    except PermissionError:
         raise InputError(
-            f"Could not fetch {address}: {cause}. Run the command again to go on from here, or "
-            "name another copy of the files with --mirror FOLDER_OR_URL."
-        ) from error
+            f"You may not read {path}. To share it, its owner runs: cryptoas data download"
+        ) from None
+
+
+def _read_copy(path: str) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"Could not fetch {path}: {error.strerror}.") from None
+
+
+def _checked(file: RemoteFile, address: str, get: Callable[[str], bytes]) -> bytes:
+    try:
+        content = get(address)
+        if hashlib.sha256(content).hexdigest() != file.sha256:
+            raise InputError(f"Could not fetch {address}: its SHA-256 is wrong.")
+    except InputError as error:
+        raise InputError(
+            f"{error} Run the command again to go on from here, or name another copy of the "
+            "files with --mirror FOLDER_OR_URL."
+        ) from None
+    return content

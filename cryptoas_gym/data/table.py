@@ -53,8 +53,8 @@ def site_columns(table: pd.DataFrame, name: str = "The market table") -> pd.Data
         fix = (
             "Run: cryptoas data download"
             if table.attrs.get("load_awaits_download")
-            else "Add the grid's load and its forecast, in MW: `cryptoas data fetch` gets them, "
-            "and `cryptoas data import` reads them from a file"
+            else "Add the grid's load and its forecast, in MW: `cryptoas data fetch` gets them "
+            "from July 2015 on, and `cryptoas data import` reads them from a file"
         )
         raise InputError(
             f"{name} has no {' or '.join(map(repr, missing))} column, which the peak charge "

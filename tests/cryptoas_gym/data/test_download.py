@@ -1,6 +1,7 @@
 import hashlib
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -10,45 +11,25 @@ FILES = {"a.csv": b"first file\n" * 500, "b.csv": b"second file\n" * 500}
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch):
+def server(loopback, tmp_path, monkeypatch):
     """A server on loopback, and a manifest that points at it."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            name = self.path.rpartition("/")[2]
-            httpd.asked.append(self.path)
-            body, fault = FILES[name], httpd.faults.get(name)
-            self.send_response(404 if fault == "missing" else 200)
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write({"cut off": body[:100], "broken": body.upper()}.get(fault, body))
-
-        def log_message(self, *arguments):
-            pass
-
-    httpd = HTTPServer(("127.0.0.1", 0), Handler)
-    httpd.asked, httpd.faults, httpd.url = [], {}, f"http://127.0.0.1:{httpd.server_port}"
+    loopback.answer = lambda path: FILES[path.rpartition("/")[2]]
     rows = [
-        f"{name},{len(body)},{hashlib.sha256(body).hexdigest()},{httpd.url}/origin/{name}"
+        f"{name},{len(body)},{hashlib.sha256(body).hexdigest()},{loopback.url}/origin/{name}"
         for name, body in FILES.items()
     ]
     (tmp_path / "manifest.csv").write_text("\n".join(["name,bytes,sha256,url", *rows]))
     monkeypatch.setattr(download, "MANIFEST", tmp_path / "manifest.csv")
-    monkeypatch.setenv("CRYPTOAS_DATA_DIR", str(tmp_path / "cache"))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    threading.Thread(target=httpd.serve_forever, args=[0.01], daemon=True).start()
-    yield httpd
-    httpd.shutdown()
-    httpd.server_close()
+    return loopback
 
 
 def kept():
     return {path.name: path.read_bytes() for path in download.cache_dir().glob("ercot/*")}
 
 
-@pytest.mark.parametrize("fault", ["missing", "cut off", "broken"])
+@pytest.mark.parametrize("fault", [(404, {}), (503, {}), "cut off", b"broken"])
 def test_a_bad_file_is_not_kept_and_a_second_run_fetches_it_alone(server, cryptoas, fault):
-    server.faults["b.csv"] = fault
+    server.faults["b.csv"] = [fault] * 5
     failed = cryptoas("data", "download")
     assert failed.returncode == 1
     assert f"{server.url}/origin/b.csv" in failed.stderr
@@ -74,3 +55,39 @@ def test_a_mirror_folder(server, cryptoas, tmp_path):
     (tmp_path / "a.csv").write_bytes(FILES["a.csv"])
     assert "b.csv" in cryptoas("data", "download", "--mirror", tmp_path).stderr
     assert (server.asked, list(kept())) == ([], ["a.csv"])
+
+
+def test_passing_faults_are_tried_again(server, cryptoas):
+    server.faults["a.csv"] = [(500, {}), (429, {"Retry-After": 7}), "cut off"]
+    assert "Trying again in 7 s" in cryptoas("data", "download").stderr
+    assert (server.waits, kept()) == ([0.5, 7, 2], FILES)
+
+
+def test_a_class_can_read_new_files_and_old_ones(server):
+    usual = os.umask(0o022)
+    try:
+        download.download()
+        (download.cache_dir() / "ercot" / "a.csv").chmod(0o600)
+        assert download.download() == []
+    finally:
+        os.umask(usual)
+    assert {path.stat().st_mode & 0o777 for path in download.cache_dir().glob("*/*")} == {0o644}
+
+
+def test_a_killed_run_leaves_nothing_and_older_leftovers_go(server):
+    server.faults["b.csv"] = ["hang"]
+    code = "import sys, pathlib; from cryptoas_gym.data import download as d\n"
+    code += "d.MANIFEST = pathlib.Path(sys.argv[1]); d.download()"
+    with subprocess.Popen([sys.executable, "-c", code, download.MANIFEST]) as process:
+        reached = server.hanging.wait(120)
+        process.kill()
+    assert (reached, list(kept())) == (True, ["a.csv"])
+    for name in ("tmpk3x_9abc", ".partial-0f.csv", "mine.txt"):
+        (download.cache_dir() / "ercot" / name).touch()
+    download.download()
+    assert kept() == FILES | {"mine.txt": b""}
+
+
+def test_a_cache_that_cannot_be_written(server, cryptoas, tmp_path):
+    (tmp_path / "cache").write_text("a file")
+    assert "Set CRYPTOAS_DATA_DIR" in cryptoas("data", "download").stderr

@@ -1,0 +1,177 @@
+"""The public sources of `cryptoas data fetch`, each as pieces that can be cached.
+
+`docs/fetch.md` says what each address and reply was checked against.
+"""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+import pandas as pd
+
+from cryptoas_gym.data.table import HOUR, TIMEZONE
+from cryptoas_gym.data.web import Client, WebError
+from cryptoas_gym.errors import InputError
+
+TERMS = {
+    "ERCOT": "Prices: ERCOT. Its raw public data may be used in compilations, charts and analyses "
+    "(https://www.ercot.com/help/terms).",
+    "EIA": "Load and its forecast: the US Energy Information Administration's Form EIA-930, in the "
+    "public domain. Credit the EIA.",
+    "Coin Metrics": "Bitcoin: Coin Metrics community data, licence CC BY-NC 4.0: not for "
+    "commercial use. `cryptoas data fetch --with FILE` takes your own figures instead.",
+}
+FIRST_LOAD_HOUR = pd.Timestamp("2015-07-01", tz=TIMEZONE)
+_ERCOT_LIST = "https://www.ercot.com/misapp/servlets/IceDocListJsonWS?reportTypeId={}"
+_ERCOT_FILE = "https://www.ercot.com/misdownload/servlets/mirDownload?doclookupId={}"
+_EIA_FILE = "https://www.eia.gov/electricity/gridmonitor/sixMonthFiles/{}"
+_COIN_METRICS = "https://community-api.coinmetrics.io/v4/timeseries/asset-metrics?{}"
+_METRICS = ["PriceUSD", "IssTotNtv", "FeeTotNtv", "HashRate"]
+_MAX_PAGES = 400  # more than a year has days
+_EIA_TIME, _EIA_FORECAST = "UTC Time at End of Hour", "Demand Forecast (MW)"
+_EIA_LOADS = ["Demand (MW) (Adjusted)", "Demand (MW)"]  # the first that an hour has
+
+_MISSHAPEN = (ValueError, TypeError, IndexError, AttributeError, EOFError, RuntimeError)
+
+OnShare = Callable[[float], None]
+
+
+class Edition(NamedTuple):
+    """Where a piece is now. One with a time of publication never changes."""
+
+    url: str
+    published: str | None = None
+
+
+class Piece(NamedTuple):
+    """One source's data for a year, or half of one."""
+
+    name: str  # of its file in the cache
+    end: pd.Timestamp
+    locate: Callable[[], Edition]
+    read: Callable[[Client, str, OnShare], bytes]  # checks the reply, and gives what to keep
+
+
+def new_year(year: int) -> pd.Timestamp:
+    return pd.Timestamp(year, 1, 1).tz_localize(TIMEZONE)
+
+
+def ercot_archives(client: Client, years: list[int], report: int, name: str) -> list[Piece]:
+    """A ZIP a year, for all zones and hubs."""
+
+    @cache
+    def listed() -> list[tuple[pd.Timestamp, str, str]]:
+        url = _ERCOT_LIST.format(report)
+        body = client.get(url)
+        with _expecting("ERCOT's list of a report's files", client.address(url)):
+            entries = json.loads(body)["ListDocsByRptTypeRes"]["DocumentList"]
+            return [
+                (pd.to_datetime(file["PublishDate"], utc=True), file["ConstructedName"], address)
+                for file in (entry["Document"] for entry in entries)
+                for address in [_ERCOT_FILE.format(file["DocID"])]
+            ]
+
+    def newest(year: int) -> Edition:
+        if own := [file for file in listed() if file[1].endswith(f"{year}.zip")]:
+            published, _, url = max(own)
+            return Edition(url, published.isoformat())
+        held = ", ".join(sorted({file[1].removesuffix(".zip")[-4:] for file in listed()}))
+        raise InputError(
+            f"ERCOT's report {report} ({name}) has no archive of {year}. It lists: "
+            f"{held or 'nothing'}. Ask for other years, or give these prices with --with FILE."
+        )
+
+    return [
+        Piece(f"{name}_{year}.zip", new_year(year + 1), partial(newest, year), _read_zip)
+        for year in years
+    ]
+
+
+def _read_zip(client: Client, url: str, on_share: OnShare) -> bytes:
+    body = client.get(url, on_share)
+    with (
+        _expecting("a whole ZIP", client.address(url)),
+        zipfile.ZipFile(io.BytesIO(body)) as zipped,
+    ):
+        if not zipped.namelist() or zipped.testzip():
+            raise ValueError("it is empty or damaged")
+    return body
+
+
+def eia_halves(years: list[int], now: pd.Timestamp) -> list[Piece]:
+    """A file of 30 to 50 MB for each half of a year. It holds every grid; we keep ERCOT's rows."""
+    pieces = []
+    for year in years:
+        july = new_year(year) + pd.DateOffset(months=6)
+        halves = (("Jan_Jun", new_year(year), july), ("Jul_Dec", july, new_year(year + 1)))
+        for months, start, end in halves:
+            if FIRST_LOAD_HOUR <= start < now:
+                name = f"EIA930_BALANCE_{year}_{months}.csv"
+                pieces.append(Piece(name, end, partial(Edition, _EIA_FILE.format(name)), _read_eia))
+    return pieces
+
+
+def _read_eia(client: Client, url: str, on_share: OnShare) -> bytes:
+    body = client.get(url, on_share)
+    with _expecting("an EIA-930 file with ERCOT's load", client.address(url)):
+        wanted = {"Balancing Authority", _EIA_TIME, _EIA_FORECAST, *_EIA_LOADS}
+        rows = pd.read_csv(io.BytesIO(body), usecols=lambda name: name in wanted, dtype=str)
+        rows = rows[rows.pop("Balancing Authority") == "ERCO"]
+        if rows.empty:
+            raise ValueError("it has no row for ERCO")
+        ends = pd.to_datetime(rows.pop(_EIA_TIME), format="mixed", utc=True)
+        mw = rows.replace(",", "", regex=True).astype(float).set_axis(ends - HOUR)
+        mw = mw.where(mw > 0)
+        load = mw.filter(_EIA_LOADS).bfill(axis="columns").iloc[:, 0]
+        kept = pd.DataFrame({"system_load": load, "load_forecast": mw[_EIA_FORECAST]})
+    return kept.to_csv(index_label="time").encode()
+
+
+def coin_metrics_years(years: list[int]) -> list[Piece]:
+    """A row a UTC day. A year's first hours need the day before it."""
+    pieces = []
+    for year in years:
+        query = {"assets": "btc", "metrics": ",".join(_METRICS), "frequency": "1d"}
+        query |= {"start_time": f"{year - 1}-12-31", "end_time": f"{year}-12-31"}
+        query |= {"page_size": "1000", "paging_from": "start"}
+        locate = partial(Edition, _COIN_METRICS.format(urlencode(query, safe=",")))
+        pieces.append(Piece(f"bitcoin_{year}.csv", new_year(year + 1), locate, _read_coin_metrics))
+    return pieces
+
+
+def _read_coin_metrics(client: Client, url: str, on_share: OnShare) -> bytes:
+    rows, pages = [], [url]
+    for page in pages:  # each page may add the next
+        body = client.get(page, on_share)
+        with _expecting("a page of Coin Metrics' figures", client.address(page)):
+            reply = json.loads(body)
+            rows += reply["data"]
+            if token := reply.get("next_page_token") or reply.get("next_page_url"):
+                by_token = f"{url}&{urlencode({'next_page_token': token})}"
+                following = str(reply.get("next_page_url") or by_token)
+                if following in pages or len(pages) == _MAX_PAGES:
+                    raise ValueError("its pages never end")
+                pages.append(following)
+    with _expecting("Coin Metrics' daily figures", client.address(url)):
+        days = pd.DataFrame(rows, columns=["time", *_METRICS]).dropna()
+        if days.empty:
+            raise ValueError(f"no day has all of {', '.join(_METRICS)}")
+        dates = pd.to_datetime(days.pop("time"), utc=True).dt.date
+        return days.astype(float).set_axis(dates).to_csv(index_label="time").encode()
+
+
+@contextmanager
+def _expecting(what: str, address: str) -> Iterator[None]:
+    """A reply of another shape is the provider's doing, and no bug."""
+    try:
+        yield
+    except KeyError as error:
+        raise WebError(address, f"the reply is not {what} (it lacks {error})") from None
+    except (*_MISSHAPEN, zipfile.BadZipFile, zlib.error) as error:
+        raise WebError(address, f"the reply is not {what} ({error})") from None
