@@ -35,7 +35,7 @@ def with_listed_events(table: pd.DataFrame) -> pd.DataFrame:
     ]
     table, notes = table.copy(), list(table.attrs.get("notes", []))
     for title, spans, columns, matters, consequence in lists:
-        names = [name for name in columns if name not in table]
+        names = [name for name in columns.columns if name not in table]
         first, last = spans["start"].dt.tz_convert(TIMEZONE).dt.year.agg(["min", "max"])
         years = hours.tz_convert(TIMEZONE).year
         if names and ((years >= first) & (years <= last)).any():

@@ -71,12 +71,13 @@ def fit(table: pd.DataFrame) -> Parameters:
 
 
 def _load(table: pd.DataFrame, scores: pd.DataFrame) -> Parameters:
-    """Nothing, unless the table has load and its forecast, with no gap over three days."""
+    """Nothing, unless the table has a varying load and its forecast, with no gap over three days."""
     try:
         columns = site_columns(table).ffill(limit=72)
     except InputError:
         return {}
-    return fit_load(columns, scores) if columns.notna().to_numpy().all() else {}
+    usable = columns.notna().to_numpy().all() and columns["system_load"].nunique() > 24
+    return fit_load(columns, scores) if usable else {}
 
 
 def _shocks(residuals: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cryptoas_gym.data.table import LOAD_COLUMNS, PEAK_COLUMN, PEAK_MONTHS, hours_of
 from cryptoas_gym.model.arrays import Array, Indices
@@ -83,7 +84,7 @@ def fit_load(table: pd.DataFrame, scores: pd.DataFrame) -> dict[str, Any]:
     level = hourly[:, 0].mean()
     load_and_error = pd.DataFrame({0: hourly[:, 0] - level, 1: hourly[:, 1] - hourly[:, 0]})
     by_clock = load_and_error.groupby([day_of_hour, hours.hour]).mean().unstack()
-    logs = by_clock.interpolate(axis="columns", limit_direction="both").to_numpy()
+    logs = by_clock.T.interpolate(limit_direction="both").to_numpy().T  # spring skips an hour
 
     highest = logs[:, :24].max(axis=1)
     usual_highest = regress(calendar, highest)
@@ -91,43 +92,48 @@ def fit_load(table: pd.DataFrame, scores: pd.DataFrame) -> dict[str, Any]:
     heat = _scores(unusual, days.month)
     months = [days.month == month for month in range(1, 13)]
 
-    heat_laws, day_laws = [], []
     later = np.arange(len(days)) >= _MEMORY_DAYS
-    inputs = _price_terms(prices)
-    for own in (later & (summer == season) for season in (0, 1)):
-        weights = regress(inputs[own], heat[own])
-        rest = heat - inputs @ weights
-        earlier = np.column_stack([np.roll(rest, lag) for lag in range(_MEMORY_DAYS, 0, -1)])[own]
-        memory = regress(earlier, rest[own])
-        shock = np.std(rest[own] - earlier @ memory)
-        heat_laws.append({"prices": weights, "memory": memory, "shock": shock})
-
-    carried = np.roll(logs[:, _CARRIED], 1, axis=0)
-    inputs = np.column_stack([carried, _day_terms(calendar, highest, prices)])
-    for own in (later & (_kinds(summer, _ranks(highest, days.month)) == kind) for kind in range(3)):
-        weights = regress(inputs[own], logs[own])
-        # Errors ignore yesterday's loads, or the simulation's larger jumps would inflate them.
-        weights[:3, 24:], weights[3:, 24:] = 0, regress(inputs[own, 3:], logs[own, 24:])
-        rest = logs[own] - inputs[own] @ weights
-        covariance = np.cov(rest.T) + 1e-10 * np.eye(48)
-        sizes = np.quantile(np.diff(rest[:, 12:21]).std(axis=1) + 1e-10, _KNOTS[1:] - 0.025)
-        carry, weights = np.split(weights, [len(_CARRIED)])
-        shocks = np.linalg.cholesky(covariance).T.round(5)
-        sizes /= np.sqrt(np.mean(sizes**2))
-        day_laws.append(
-            {"carry": carry, "weights": weights, "shocks": shocks, "shock_sizes": sizes}
-        )
-
+    kinds, terms = (
+        _kinds(summer, _ranks(highest, days.month)),
+        _day_terms(calendar, highest, prices),
+    )
     return {
         "level_mw": np.exp(level),
         "growth": growth,
-        "heat": heat_laws,
+        "heat": [_fit_heat(heat, prices, later & (summer == season)) for season in (0, 1)],
         "usual_highest": usual_highest,
         "highest_quantiles": [np.quantile(highest[month], _KNOTS) for month in months],
         "highest_spread": [unusual[month].std() for month in months],
-        "days": day_laws,
+        "days": [_fit_days(logs, terms, later & (kinds == kind)) for kind in range(3)],
         "first_day": logs[days.month == 1][:, _CARRIED].mean(axis=0),
         "peak_noise": _peak_noise(table, _summer_months(days[day_of_hour])),
+    }
+
+
+def _fit_heat(heat: Array, prices: Array, own: NDArray[np.bool_]) -> dict[str, Any]:
+    """On the `own` days: what prices explain, then an autoregression of the rest."""
+    inputs = _price_terms(prices)
+    weights = regress(inputs[own], heat[own])
+    rest = heat - inputs @ weights
+    earlier = np.column_stack([np.roll(rest, lag) for lag in range(_MEMORY_DAYS, 0, -1)])[own]
+    memory = regress(earlier, rest[own])
+    return {"prices": weights, "memory": memory, "shock": np.std(rest[own] - earlier @ memory)}
+
+
+def _fit_days(logs: Array, terms: Array, own: NDArray[np.bool_]) -> dict[str, Any]:
+    """On the `own` days: the 48 values from the `terms` and the day before, and their noise."""
+    inputs = np.column_stack([np.roll(logs[:, _CARRIED], 1, axis=0), terms])[own]
+    weights = regress(inputs, logs[own])
+    # Errors ignore yesterday's loads, or the simulation's larger jumps would inflate them.
+    weights[:3, 24:], weights[3:, 24:] = 0, regress(inputs[:, 3:], logs[own, 24:])
+    rest = logs[own] - inputs @ weights
+    roughness = np.diff(rest[:, 12:21]).std(axis=1) + 1e-10  # of each afternoon's load
+    sizes = np.quantile(roughness, (_KNOTS[1:] + _KNOTS[:-1]) / 2)
+    return {
+        "carry": weights[: len(_CARRIED)],
+        "weights": weights[len(_CARRIED) :],
+        "shocks": np.linalg.cholesky(np.cov(rest.T) + 1e-10 * np.eye(48)).T.round(5),
+        "shock_sizes": sizes / np.sqrt(np.mean(sizes**2)),
     }
 
 
@@ -170,7 +176,8 @@ def _dearness(scores: pd.DataFrame) -> Array:
         scores["real_time_price"] - scores["day_ahead_price"],
     )
     month = 12 * days.year + days.month
-    return np.column_stack([_scores(np.bincount(day_of_hour, each), month) for each in hourly])
+    daily = (each.groupby(day_of_hour).sum().to_numpy(float) for each in hourly)
+    return np.column_stack([_scores(each, month) for each in daily])
 
 
 def _is_summer(days: pd.DatetimeIndex) -> Indices:

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from cryptoas_gym.data.events import deployment_rates, read_events
+from cryptoas_gym.data.events import deployment_rates, read_events, with_listed_events
 
 HOURS = pd.date_range("2020", "2025", freq="h", tz="America/Chicago", inclusive="left")
 
@@ -38,3 +38,18 @@ def test_the_real_events_match_a_count_of_seconds():
         for start, end in zip(own["start"], own["end"], strict=True):
             seconds.update(range(int(start.timestamp()), int(end.timestamp())))
         assert rates[f"{product}_deployment"].sum() * 3600 == pytest.approx(len(seconds))
+
+
+def test_listed_events_join_a_table_where_the_lists_reach():
+    hours = pd.date_range("2018-09-30", "2020-01-12", freq="h", tz="America/Chicago")
+    table = pd.DataFrame({"rrs_price": 1, "non_spin_price": 1, "non_spin_deployment": 0.5}, hours)
+    found = with_listed_events(table)
+    assert list(found) == [*table, "rrs_deployment", "coincident_peak"]
+    assert found["rrs_deployment"].sum() == pytest.approx(4 / 60)  # 10 January, four minutes
+    assert found["non_spin_deployment"].eq(0.5).all()
+    assert str(found["coincident_peak"].idxmax()) == "2019-06-19 16:00:00-05:00"
+    assert found["coincident_peak"].sum() == 4
+    notes = " ".join(found.attrs["notes"])
+    assert "from 2018-09-30 to 2019-12-31 count as never deployed (rrs_deployment)" in notes
+    assert "from 2018-09-30 to 2018-12-31 have no marked peak" in notes
+    assert list(with_listed_events(table.loc["2018"])) == list(table)

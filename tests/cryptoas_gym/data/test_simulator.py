@@ -128,4 +128,4 @@ def test_refit_with_load_of_one_year_or_with_load_that_is_no_use(tmp_path):
     (tmp_path / "own.json").write_text(json.dumps(fit(table), allow_nan=False))
     load = simulate_market(parameters=tmp_path / "own.json")["system_load"]
     assert load.mean() == pytest.approx(table["system_load"].mean(), rel=0.02)
-    assert fit(table.assign(system_load="high"))["load"] == {}
+    assert [fit(table.assign(system_load=load))["load"] for load in ("high", 5e4)] == [{}, {}]
