@@ -17,7 +17,6 @@ import pandas as pd
 from cryptoas_gym.data import providers
 from cryptoas_gym.data.download import cache_dir, store, tidy
 from cryptoas_gym.data.ercot import PROGRAM_COLUMNS, ZONES
-from cryptoas_gym.data.events import with_listed_events
 from cryptoas_gym.data.providers import OnShare, Piece, new_year
 from cryptoas_gym.data.table import (
     BITCOIN_COLUMNS,
@@ -30,7 +29,7 @@ from cryptoas_gym.data.table import (
 )
 from cryptoas_gym.data.web import Client, WebError, is_url
 from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.importing import import_data, importer
+from cryptoas_gym.importing.importer import import_data, series_in
 
 FIRST_YEAR = 2011
 HUBS = ("HB_BUSAVG", "HB_HOUSTON", "HB_HUBAVG", "HB_NORTH", "HB_PAN", "HB_SOUTH", "HB_WEST")
@@ -63,7 +62,7 @@ def fetch_data(
     """
     years, zone = _checked_years(years), zone.strip().upper()
     client, folder = Client(server, say), _folder(server)
-    given = importer.series_in(with_files, zone) if with_files else set()
+    given = series_in(with_files, zone) if with_files else set()
     sources = _sources(client, years, zone, given)
     for provider in dict.fromkeys(source.provider for source in sources):
         say(providers.TERMS[provider])
@@ -94,8 +93,6 @@ def fetch_data(
     progress("Reading", 1)
     table = _within(table, years)
     _add_load(table, files["EIA"])
-    table = with_listed_events(table)
-    table.attrs["notes"] = list(dict.fromkeys(table.attrs["notes"]))
     if with_files:
         own = {"series": ", ".join(sorted(given)), "provider": "your files"}
         records.append(own | _record(", ".join(map(str, with_files))))
