@@ -42,7 +42,6 @@ _PRODUCTS = {
     "Non Spin": "non_spin_price",
     "ECRS": "ecrs_price",
 }
-PROGRAM_COLUMNS = tuple(_PRODUCTS.values())
 # Raise this when the recipe below changes, so that cached tables are built again.
 _RECIPE = 1
 

@@ -16,8 +16,8 @@ import pandas as pd
 
 from cryptoas_gym.data import providers
 from cryptoas_gym.data.download import cache_dir, store, tidy
-from cryptoas_gym.data.ercot import PROGRAM_COLUMNS, ZONES
-from cryptoas_gym.data.providers import OnShare, Piece, new_year
+from cryptoas_gym.data.ercot import ZONES
+from cryptoas_gym.data.providers import PROGRAM_CODES, OnShare, Piece, new_year
 from cryptoas_gym.data.table import (
     BITCOIN_COLUMNS,
     DEFAULT_ZONE,
@@ -33,6 +33,7 @@ from cryptoas_gym.importing.importer import import_data, series_in
 
 FIRST_YEAR = 2011
 HUBS = ("HB_BUSAVG", "HB_HOUSTON", "HB_HUBAVG", "HB_NORTH", "HB_PAN", "HB_SOUTH", "HB_WEST")
+_PROGRAM_ARCHIVE = "DAMASMCPC"
 _SETTLING = pd.Timedelta(days=30)  # after a period's end, providers still correct it
 _WEEK_HOURS = 168
 _SHORT_GAP_HOURS = 6
@@ -86,9 +87,7 @@ def fetch_data(
             records.append({"series": ", ".join(series), "provider": provider} | record)
 
     with tempfile.TemporaryDirectory() as scratch:
-        if days := files["Coin Metrics"]:  # neighbouring years share a day
-            _joined(days).to_csv(Path(scratch, "coin_metrics.csv"))
-        paths = [*files["ERCOT"], *Path(scratch).iterdir(), *with_files]
+        paths = [*_for_import(files, given, Path(scratch)), *with_files]
         table = import_data(paths, zone, fill=True, progress=partial(progress, "Reading"))
     progress("Reading", 1)
     table = _within(table, years)
@@ -145,11 +144,11 @@ def _sources(client: Client, years: list[int], zone: str, given: set[str]) -> li
     archives = partial(providers.ercot_archives, client, years)
     # One Bitcoin series of the user's own keeps Coin Metrics' licence off the whole table.
     bitcoin = () if given & set(BITCOIN_COLUMNS) else BITCOIN_COLUMNS
-    programs = [name for name in PROGRAM_COLUMNS if name != "ecrs_price" or years[-1] >= 2023]
+    programs = [name for name in PROGRAM_CODES if name != "ecrs_price" or years[-1] >= 2023]
     everything = [
         ("ERCOT", ["real_time_price"], archives(13061, "RTMLZHBSPP")),
         ("ERCOT", ["day_ahead_price"], archives(13060, "DAMLZHBSPP")),
-        ("ERCOT", programs, archives(13091, "DAMASMCPC")),
+        ("ERCOT", programs, archives(13091, _PROGRAM_ARCHIVE)),
         ("Coin Metrics", bitcoin, providers.coin_metrics_years(years)),
         ("EIA", LOAD_COLUMNS, providers.eia_halves(years, _now())),
     ]
@@ -182,6 +181,21 @@ def _obtain(piece: Piece, client: Client, folder: Path, on_share: OnShare) -> Re
         record["sha256"] = hashlib.sha256(content).hexdigest()
     store(beside, json.dumps(record).encode())
     return dict(record)
+
+
+def _for_import(files: dict[str, list[Path]], given: set[str], scratch: Path) -> list[Path]:
+    """The import refuses files that disagree, so each figure must come only once."""
+    paths = []
+    for path in files["ERCOT"]:
+        if path.name.startswith(_PROGRAM_ARCHIVE) and given & PROGRAM_CODES.keys():
+            paths.append(scratch / f"{path.stem}.csv")
+            providers.without_programs(path, given).to_csv(paths[-1], index=False)
+        else:
+            paths.append(path)
+    if files["Coin Metrics"]:  # neighbouring years share a day
+        paths.append(scratch / "coin_metrics.csv")
+        _joined(files["Coin Metrics"]).to_csv(paths[-1])
+    return paths
 
 
 def _joined(paths: list[Path]) -> pd.DataFrame:

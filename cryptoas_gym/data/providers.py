@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlencode
 
@@ -26,6 +27,13 @@ TERMS = {
     "public domain. Credit the EIA.",
     "Coin Metrics": "Bitcoin: Coin Metrics community data, licence CC BY-NC 4.0: not for "
     "commercial use. `cryptoas data fetch --with FILE` takes your own figures instead.",
+}
+PROGRAM_CODES = {
+    "reg_up_price": "REGUP",
+    "reg_down_price": "REGDN",
+    "rrs_price": "RRS",
+    "non_spin_price": "NSPIN",
+    "ecrs_price": "ECRS",
 }
 FIRST_LOAD_HOUR = pd.Timestamp("2015-07-01", tz=TIMEZONE)
 _ERCOT_LIST = "https://www.ercot.com/misapp/servlets/IceDocListJsonWS?reportTypeId={}"
@@ -102,6 +110,24 @@ def _read_zip(client: Client, url: str, on_share: OnShare) -> bytes:
         if not zipped.namelist() or zipped.testzip():
             raise ValueError("it is empty or damaged")
     return body
+
+
+def without_programs(archive: Path, series: set[str]) -> pd.DataFrame:
+    """The rows of an archive of program prices, less the columns of these `series`."""
+    unwanted = {code for name, code in PROGRAM_CODES.items() if name in series}
+    with (
+        _expecting("an archive of program prices", str(archive)),
+        zipfile.ZipFile(archive) as zipped,
+    ):
+        sheets: list[pd.DataFrame] = []
+        for name in zipped.namelist():
+            content = io.BytesIO(zipped.read(name))
+            if name.endswith(".xlsx"):
+                sheets += pd.read_excel(content, None, dtype=str, engine="calamine").values()
+            elif name.endswith(".csv"):
+                sheets.append(pd.read_csv(content, dtype=str, encoding="utf-8"))
+        rows = pd.concat(sheets)
+    return rows[[name for name in rows.columns if name.strip() not in unwanted]]
 
 
 def eia_halves(years: list[int], now: pd.Timestamp) -> list[Piece]:

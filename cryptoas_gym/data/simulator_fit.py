@@ -71,7 +71,7 @@ def fit(table: pd.DataFrame) -> Parameters:
 
 
 def _load(table: pd.DataFrame, scores: pd.DataFrame) -> Parameters:
-    """Nothing, unless the table has a varying load and its forecast, with no gap over three days."""
+    """Nothing, unless the table has a varying load and a forecast, with no gap over three days."""
     try:
         columns = site_columns(table).ffill(limit=72)
     except InputError:

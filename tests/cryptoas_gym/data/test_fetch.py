@@ -1,5 +1,7 @@
+import io
 import os
 import warnings
+import zipfile
 
 import gymnasium
 import numpy as np
@@ -165,7 +167,14 @@ def test_your_own_series_are_not_fetched(sites, tmp_path):
         sites.fetch(2024, 2025, with_files=[tmp_path / "prices.zip"])
 
 
-def test_your_own_program_price_replaces_that_one_alone(sites, tmp_path):
+@pytest.mark.parametrize("workbook", [False, True])
+def test_your_own_program_price_replaces_that_one_alone(sites, tmp_path, workbook):
+    if workbook:
+        packed = io.BytesIO()
+        rows = pd.read_csv(io.BytesIO(sites.answer.archive("13091", 2024)), compression="zip")
+        with zipfile.ZipFile(packed, "w") as archive, archive.open("a.xlsx", "w") as member:
+            rows.to_excel(member, index=False)
+        sites.faults["13091-2024"] = [packed.getvalue()]
     expected = sites.table.loc["2024"].assign(rrs_price=3.25)
     expected[["rrs_price"]].to_csv(tmp_path / "own.csv")
     assert_holds(sites.fetch(2024, with_files=[tmp_path / "own.csv"]), expected)
