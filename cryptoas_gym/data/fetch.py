@@ -69,29 +69,36 @@ def fetch_data(
         say(providers.TERMS[provider])
 
     tidy(folder)
-    files: dict[str, list[Path]] = {provider: [] for provider in providers.TERMS}
-    records = []
-    for provider, series, pieces in sources:
-        for piece in pieces:
-            try:
-                record = _obtain(piece, client, folder, partial(progress, piece.name))
-            except WebError as error:
-                if provider == "EIA" and error.absent and _now() < piece.end:
-                    continue  # a new half year's file takes some days to appear
-                raise InputError(
-                    f"{error} What was finished is kept: run the command again to go on from "
-                    f"here. Or get {', '.join(series)} another way, and pass it with --with FILE."
-                ) from None
-            progress(piece.name, 1)
-            files[provider].append(folder / piece.name)
-            records.append({"series": ", ".join(series), "provider": provider} | record)
+    records: list[Record] = []
 
+    def files_of(provider: str, hours: pd.DatetimeIndex | None = None) -> list[Path]:
+        """Bring a provider's pieces into the cache: all, or those that hold some of `hours`."""
+        paths = []
+        for _, series, pieces in (source for source in sources if source.provider == provider):
+            for piece in pieces:
+                if hours is not None and not (piece.start <= hours[-1] and hours[0] < piece.end):
+                    continue
+                try:
+                    record = _obtain(piece, client, folder, partial(progress, piece.name))
+                except WebError as error:
+                    if provider == "EIA" and error.absent and _now() < piece.end:
+                        continue  # a new half year's file takes some days to appear
+                    raise InputError(
+                        f"{error} What was finished is kept: run the command again to go on from "
+                        f"here. Or get {', '.join(series)} another way, and pass --with FILE."
+                    ) from None
+                progress(piece.name, 1)
+                paths.append(folder / piece.name)
+                records.append({"series": ", ".join(series), "provider": provider} | record)
+        return paths
+
+    archives, bitcoin = files_of("ERCOT"), files_of("Coin Metrics")
     with tempfile.TemporaryDirectory() as scratch:
-        paths = [*_for_import(files, given, Path(scratch)), *with_files]
+        paths = [*_for_import(archives, bitcoin, given, Path(scratch)), *with_files]
         table = import_data(paths, zone, fill=True, progress=partial(progress, "Reading"))
     progress("Reading", 1)
     table = _within(table, years)
-    _add_load(table, files["EIA"])
+    _add_load(table, files_of("EIA", hours_of(table)))
     if with_files:
         own = {"series": ", ".join(sorted(given)), "provider": "your files"}
         records.append(own | _record(", ".join(map(str, with_files))))
@@ -150,7 +157,7 @@ def _sources(client: Client, years: list[int], zone: str, given: set[str]) -> li
         ("ERCOT", ["day_ahead_price"], archives(13060, "DAMLZHBSPP")),
         ("ERCOT", programs, archives(13091, _PROGRAM_ARCHIVE)),
         ("Coin Metrics", bitcoin, providers.coin_metrics_years(years)),
-        ("EIA", LOAD_COLUMNS, providers.eia_halves(years, _now())),
+        ("EIA", LOAD_COLUMNS, providers.eia_halves(years)),
     ]
     return [
         _Source(provider, lacking, pieces)
@@ -183,18 +190,20 @@ def _obtain(piece: Piece, client: Client, folder: Path, on_share: OnShare) -> Re
     return dict(record)
 
 
-def _for_import(files: dict[str, list[Path]], given: set[str], scratch: Path) -> list[Path]:
+def _for_import(
+    archives: list[Path], bitcoin: list[Path], given: set[str], scratch: Path
+) -> list[Path]:
     """The import refuses files that disagree, so each figure must come only once."""
     paths = []
-    for path in files["ERCOT"]:
+    for path in archives:
         if path.name.startswith(_PROGRAM_ARCHIVE) and given & PROGRAM_CODES.keys():
             paths.append(scratch / f"{path.stem}.csv")
             providers.without_programs(path, given).to_csv(paths[-1], index=False)
         else:
             paths.append(path)
-    if files["Coin Metrics"]:  # neighbouring years share a day
+    if bitcoin:  # neighbouring years share a day
         paths.append(scratch / "coin_metrics.csv")
-        _joined(files["Coin Metrics"]).to_csv(paths[-1])
+        _joined(bitcoin).to_csv(paths[-1])
     return paths
 
 
@@ -204,8 +213,8 @@ def _joined(paths: list[Path]) -> pd.DataFrame:
 
 
 def _within(table: pd.DataFrame, years: list[int]) -> pd.DataFrame:
-    hours = hours_of(table)
-    inside = (hours >= new_year(years[0])) & (hours < new_year(years[-1] + 1))
+    hours, start, end = hours_of(table), new_year(years[0]), new_year(years[-1] + 1)
+    inside = (hours >= start) & (hours < end)
     held = set(hours[inside].tz_convert(TIMEZONE).year)
     if lacking := [str(year) for year in years if year not in held]:
         notes = "".join(f"\n  {note}" for note in table.attrs["notes"])
@@ -213,7 +222,13 @@ def _within(table: pd.DataFrame, years: list[int]) -> pd.DataFrame:
             f"No hour of {', '.join(lacking)} has every series. Ask for other years, or pass "
             f"--with files that cover these.{notes}"
         )
-    return table[inside].copy()
+    table = table[inside].copy()
+    # Bitcoin's UTC days always overhang the years, and a year's own ends need no remark.
+    needless = [f"Left out: {name} " for name in BITCOIN_COLUMNS]
+    needless += ["The table's start"] * (table.index[0] == start)
+    needless += ["The table's end"] * (table.index[-1] == end - HOUR)
+    table.attrs["notes"] = [n for n in table.attrs["notes"] if not n.startswith(tuple(needless))]
+    return table
 
 
 def _add_load(table: pd.DataFrame, paths: list[Path]) -> None:

@@ -61,6 +61,7 @@ class Piece(NamedTuple):
     """One source's data for a year, or half of one."""
 
     name: str  # of its file in the cache
+    start: pd.Timestamp
     end: pd.Timestamp
     locate: Callable[[], Edition]
     read: Callable[[Client, str, OnShare], bytes]  # checks the reply, and gives what to keep
@@ -68,6 +69,10 @@ class Piece(NamedTuple):
 
 def new_year(year: int) -> pd.Timestamp:
     return pd.Timestamp(year, 1, 1).tz_localize(TIMEZONE)
+
+
+def _span(year: int) -> tuple[pd.Timestamp, pd.Timestamp]:
+    return new_year(year), new_year(year + 1)
 
 
 def ercot_archives(client: Client, years: list[int], report: int, name: str) -> list[Piece]:
@@ -96,7 +101,7 @@ def ercot_archives(client: Client, years: list[int], report: int, name: str) -> 
         )
 
     return [
-        Piece(f"{name}_{year}.zip", new_year(year + 1), partial(newest, year), _read_zip)
+        Piece(f"{name}_{year}.zip", *_span(year), partial(newest, year), _read_zip)
         for year in years
     ]
 
@@ -130,16 +135,18 @@ def without_programs(archive: Path, series: set[str]) -> pd.DataFrame:
     return rows[[name for name in rows.columns if name.strip() not in unwanted]]
 
 
-def eia_halves(years: list[int], now: pd.Timestamp) -> list[Piece]:
+def eia_halves(years: list[int]) -> list[Piece]:
     """A file of 30 to 50 MB for each half of a year. It holds every grid; we keep ERCOT's rows."""
     pieces = []
     for year in years:
         july = new_year(year) + pd.DateOffset(months=6)
         halves = (("Jan_Jun", new_year(year), july), ("Jul_Dec", july, new_year(year + 1)))
         for months, start, end in halves:
-            if FIRST_LOAD_HOUR <= start < now:
+            if start >= FIRST_LOAD_HOUR:
                 name = f"EIA930_BALANCE_{year}_{months}.csv"
-                pieces.append(Piece(name, end, partial(Edition, _EIA_FILE.format(name)), _read_eia))
+                pieces.append(
+                    Piece(name, start, end, partial(Edition, _EIA_FILE.format(name)), _read_eia)
+                )
     return pieces
 
 
@@ -167,7 +174,7 @@ def coin_metrics_years(years: list[int]) -> list[Piece]:
         query |= {"start_time": f"{year - 1}-12-31", "end_time": f"{year}-12-31"}
         query |= {"page_size": "1000", "paging_from": "start"}
         locate = partial(Edition, _COIN_METRICS.format(urlencode(query, safe=",")))
-        pieces.append(Piece(f"bitcoin_{year}.csv", new_year(year + 1), locate, _read_coin_metrics))
+        pieces.append(Piece(f"bitcoin_{year}.csv", *_span(year), locate, _read_coin_metrics))
     return pieces
 
 

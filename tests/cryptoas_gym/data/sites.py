@@ -99,10 +99,8 @@ class Sites:
     def balance(self, year, second_half):
         hours = self.table.index
         table = self.table[(hours.year == year) & ((hours.month > 6) == second_half)]
-        if table.empty:  # a real file has its whole half year
-            table = self.table.iloc[:1].set_axis(
-                [pd.Timestamp(year, 5 + 3 * second_half, 1, tz="UTC")]
-            )
+        if table.empty:
+            return None
         ends = (table.index + HOUR).tz_convert("UTC").strftime("%m/%d/%Y %I:%M:%S %p")
         shown = table[["system_load", "load_forecast"]].map("{:,.0f}".format).replace("nan", "")
         rows = pd.DataFrame(
