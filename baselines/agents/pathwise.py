@@ -29,6 +29,7 @@ class Known(NamedTuple):
     limits: Tensor
     energy_price: Tensor  # a first guess at the real-time price
     cost_of_stopping: Tensor  # mining revenue, less the peak credit to expect
+    hours_left: Tensor
     even_downtime: Tensor  # in hours of the whole site: what spending evenly would leave
     restart_cost: Tensor
 
@@ -40,6 +41,7 @@ def known(hour: Hour, task: Task) -> Known:
     singles = [
         (hour.day_ahead_price + hour.last_real_time_price) / 2,
         revenue - peak_value(hour, task),
+        hour.site.hours_left - 1,
         (1 - task.site.uptime) * hour.site.hours_left,
         np.full_like(revenue, task.site.restart_cost),
     ]
@@ -54,22 +56,26 @@ class Outlook(NamedTuple):
     exposures: Tensor
     partial_limits: Tensor  # of the programs that cannot take the whole site; else 0
     handicaps: Tensor  # 0 for those that can
-    price_terms: Tensor
+    price_on_pace: Tensor  # of downtime, in $/MWh
+    steepness: Tensor  # how that price rises as the site falls behind
+    price_of_last_hour: Tensor
     even_downtime: Tensor
     restart_cost: Tensor
 
 
 def outlook(outputs: Tensor, hour: Known, xp: Any) -> Outlook:
-    programs = hour.prices.shape[-1]
+    programs, outputs = hour.prices.shape[-1], outputs.clip(-12, 12)
     exposures = _sigmoid(outputs[..., :programs], xp)
-    surprise = outputs[..., programs : 2 * programs].clip(-6, 6)
+    surprise = outputs[..., programs : 2 * programs]
     price_if_deployed = 10 * xp.sinh(xp.arcsinh(hour.energy_price / 10) + surprise)
     gains = hour.prices + exposures * (price_if_deployed - hour.cost_of_stopping)
     nothing, partial = 0 * hour.energy_price, hour.limits < 1
     by_program = (gains, exposures, hour.limits * partial, _NEVER * partial + nothing)
     return Outlook(
         *(xp.concatenate([values, nothing], -1) for values in by_program),
-        outputs[..., 2 * programs :],
+        150 * xp.exp(outputs[..., -3:-2]),
+        xp.exp(outputs[..., -2:-1]).clip(0, 4),
+        10 * hour.hours_left * xp.exp(outputs[..., -1:]),
         hour.even_downtime,
         hour.restart_cost,
     )
@@ -77,10 +83,13 @@ def outlook(outputs: Tensor, hour: Known, xp: Any) -> Outlook:
 
 def shares(ahead: Outlook, downtime_left: Tensor, last_off: Tensor, xp: Any) -> Tensor:
     """The action. `downtime_left` is in hours of the whole site, and `last_off` a share of it."""
-    terms = ahead.price_terms
     pace = xp.log((downtime_left + 0.5) / (ahead.even_downtime + 0.5))
-    log_price = terms[..., :1] - terms[..., 1:2] * pace + terms[..., 2:] * xp.exp(-downtime_left)
-    downtime_price = 100 * xp.exp(log_price.clip(-8, 8)) + ahead.restart_cost * (1 - last_off)
+    downtime_price = (
+        ahead.price_on_pace * xp.exp(-ahead.steepness * pace)
+        # With under an hour of downtime left, the site cannot sell all of itself as reserve.
+        + ahead.price_of_last_hour * _sigmoid(6 * (1.5 - downtime_left), xp)
+        + ahead.restart_cost * (1 - last_off)
+    )
     net = ahead.gains - ahead.exposures * downtime_price
 
     # Compare each program with the best that can take the whole site. A choice that hinges on

@@ -21,6 +21,7 @@ from baselines.agents.ogd import OGD
 from baselines.agents.ogd_adaptive import AdaptiveOGD
 from baselines.agents.operator import Operator
 from baselines.agents.oracle import Oracle
+from baselines.agents.planner import Planner
 from baselines.agents.regulation import Regulation
 from baselines.agents.risk_aware import RiskAware
 from baselines.agents.scenario import Scenario
@@ -40,6 +41,7 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "regulation": Regulation,
     "scenario": Scenario,
     "operator": Operator,
+    "planner": Planner,
     "ppo": partial(shipped, "ppo"),
     "sac": partial(shipped, "sac"),
     "oracle": Oracle,

@@ -8,7 +8,7 @@ with better or worse paid programs. Nothing after the training period is read.
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, LOAD_COLUMNS, MAX_PRICE
+from cryptoas_gym.data.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, LOAD_COLUMNS
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.model.arrays import Array, Indices
 
@@ -17,6 +17,8 @@ _SEASON_DAYS = 20  # a day stands in for those this near in the year
 _STORM_PRICE = 1000  # a day whose mean is above this, as in February 2021, is left out
 _LAST_MONTH = 30 * 24
 _FIRST_YEAR = 2030
+_USUAL_PRICE = 50
+_CAP = 5000  # $/MWh: about ERCOT's since 2022
 
 
 def stitched_table(market: Market, rng: np.random.Generator, years: int) -> pd.DataFrame:
@@ -40,21 +42,28 @@ def stitched_table(market: Market, rng: np.random.Generator, years: int) -> pd.D
         table[column] = real[column].iloc[-_LAST_MONTH:].median() * revenue
 
     # Scarcity stretches or shrinks the prices above the usual ones.
-    scarcity, level = monthly(0.35), monthly(0.25)
-    for column in ENERGY_COLUMNS:
-        table[column] = _stretched(table[column].to_numpy(float) * level, scarcity)
+    scarcity, level = monthly(0.45), monthly(0.25)
+    real_time, day_ahead = (table[column].to_numpy(float) * level for column in ENERGY_COLUMNS)
+    table["real_time_price"] = real_time * _stretch(real_time, scarcity * monthly(0.12))
+    stretch = _stretch(day_ahead, scarcity * monthly(0.12))
+    table["day_ahead_price"] = day_ahead * stretch
 
-    pay, later = monthly(0.7) * scarcity**2, monthly(1) < 1.7
+    pay = monthly(0.7) * stretch  # programs pay more when the day-ahead price is high
+    later = monthly(1) < 1.7
     offered = market.on_offer[: market.end_row].any(axis=0)
     for i, program in enumerate(market.task.programs):
         source = np.full(len(rows), i)
         if not offered[i] and (donors := _like(market, i, offered)):
             # A program that began later, as ECRS did, acts as one like it does, in most months.
             source = np.where(later, rng.choice(donors, month[-1] + 1)[month], i)
-            table[f"{program.name}_deployment"] = market.deployment[rows, source]
+            # Nobody knows yet how it will be used, so it is also deployed in every large spike.
+            in_spike = table["real_time_price"] > 1000 * monthly(0.8)
+            table[f"{program.name}_deployment"] = np.maximum(
+                market.deployment[rows, source], in_spike
+            )
         if program.paid:
             prices = np.where(market.on_offer[rows, source], market.prices[rows, source], np.nan)
-            table[f"{program.name}_price"] = (prices * pay * monthly(0.4)).clip(None, MAX_PRICE)
+            table[f"{program.name}_price"] = (prices * pay * monthly(0.4)).clip(None, _CAP)
     return table
 
 
@@ -87,10 +96,11 @@ def _loads_without_growth(table: pd.DataFrame) -> dict[str, pd.Series]:
     return {name: table[name] / peaks_mw * peaks_mw.iloc[-1] for name in LOAD_COLUMNS}
 
 
-def _stretched(prices: Array, scarcity: Array, usual: float = 50, cap: float = 5000) -> Array:
-    """In $/MWh. ERCOT's prices have been capped at about 5,000 since 2022."""
-    high = np.minimum(usual * (np.maximum(prices, usual) / usual) ** scarcity, cap)
-    return np.where(prices > usual, high, prices)
+def _stretch(prices: Array, scarcity: Array) -> Array:
+    """The factor by which each price grows, or shrinks."""
+    high = prices.clip(_USUAL_PRICE)
+    factors: Array = np.minimum((high / _USUAL_PRICE) ** (scarcity - 1), _CAP / high)
+    return factors
 
 
 def _like(market: Market, i: int, offered: Array) -> list[int]:

@@ -24,6 +24,7 @@ from cryptoas_gym.model import exposure
 from cryptoas_gym.model.costs import affine_pieces
 
 Tensor = torch.Tensor
+_MOST_SLOPE = 1.0
 
 
 class Months(NamedTuple):
@@ -45,25 +46,54 @@ class Months(NamedTuple):
 
 
 def monthly_profit(network: torch.nn.Module, months: Months) -> Tensor:
-    """In $ for each MW of the site, with the peak credit that each hour can expect.
+    """Each month's profit in $ for each MW of the site, with its gradient through all hours.
 
-    The real credit comes once a month, by luck as much as by skill, and would teach little.
+    Torch could follow a loop over the hours by itself, but five times slower. So play the months
+    first, then differentiate all hours at once, and join them with the chain rule in `_knock_on`.
     """
     ahead = outlook(network(months.inputs), months.known, torch)
-    downtime_left, off = months.known.even_downtime[0], torch.zeros(months.inputs.shape[1], 1)
-    actions, offs = [], [off]
-    for exposures, *hour in zip(months.exposures, *ahead, strict=True):
-        action = shares(Outlook(*hour), downtime_left, off, torch)
-        off = (exposures * action).sum(-1, keepdim=True)
-        downtime_left = downtime_left - off
-        actions.append(action)
-        offs.append(off)
+    downtime_left, last_off = states = _play(ahead, months)
+    actions = shares(ahead, downtime_left, last_off, torch)
+    off = (months.exposures * actions).sum(-1, keepdim=True)
 
-    pieces = (months.slopes * torch.stack(actions)[:, :, None]).sum(-1) + months.intercepts
-    off = torch.stack(offs)
-    restarts = months.known.restart_cost * (off[:-1] - off[1:]).relu()
-    hourly = months.peak_value * off[1:] - restarts - pieces.amax(-1, keepdim=True)
-    return (hourly * months.is_real).sum(dim=(0, 2))
+    costs = ((months.slopes * actions[:, :, None]).sum(-1) + months.intercepts).amax(-1, True)
+    restarts = months.known.restart_cost * (last_off - off).relu()
+    # The real peak credit comes once a month, and much by luck. Each hour gets what it can expect.
+    profit = (months.peak_value * off - restarts - costs) * months.is_real
+
+    by_state = (torch.autograd.grad(y.sum(), states, retain_graph=True) for y in (profit, off))
+    later = _knock_on(*(slope.numpy() for slopes in by_state for slope in slopes))
+    return (profit + later * (off - off.detach())).sum(dim=(0, 2))
+
+
+def _play(ahead: Outlook, months: Months) -> list[Tensor]:
+    """The downtime left before each hour, and the `off` of the hour before."""
+    lefts, offs = np.zeros((2, *months.peak_value.shape), np.float32)
+    left, off = months.known.even_downtime[0].numpy(), offs[0]
+    hours = zip(*(field.detach().numpy() for field in (months.exposures, *ahead)), strict=True)
+    for t, (exposures, *hour) in enumerate(hours):
+        lefts[t], offs[t] = left, off
+        off = (exposures * shares(Outlook(*hour), left, off, np)).sum(-1, keepdims=True)
+        left = np.maximum(left - off, 0)
+    return [torch.from_numpy(states).requires_grad_() for states in (lefts, offs)]
+
+
+def _knock_on(
+    profit_by_left: Any, profit_by_last: Any, off_by_left: Any, off_by_last: Any
+) -> Tensor:
+    """What a little more `off` in each hour adds to the profit of all later hours."""
+    # Where a choice is on a knife's edge, these slopes are huge, and would swamp the rest.
+    off_by_left, off_by_last = (
+        off_by_left.clip(-_MOST_SLOPE, _MOST_SLOPE),
+        off_by_last.clip(-_MOST_SLOPE, _MOST_SLOPE),
+    )
+    later = np.zeros_like(profit_by_left)
+    worth_of_downtime = worth_of_being_off = 0.0
+    for t in reversed(range(len(later))):
+        later[t] = worth_of_being_off - worth_of_downtime
+        worth_of_downtime = worth_of_downtime + profit_by_left[t] + off_by_left[t] * later[t]
+        worth_of_being_off = profit_by_last[t] + off_by_last[t] * later[t]
+    return torch.from_numpy(later)
 
 
 def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
@@ -129,7 +159,7 @@ def _new_network(months: Months, widths: list[int]) -> torch.nn.Sequential:
     last = torch.nn.Linear(widths[-1], 2 * programs + PRICE_OUTPUTS)
     mean_exposures = months.exposures.mean(dim=(0, 1)).logit(eps=1e-3)
     last.weight.data *= 0.1
-    last.bias.data = torch.cat([mean_exposures, torch.zeros(programs), torch.tensor([0.4, 1, 1])])
+    last.bias.data = torch.cat([mean_exposures, torch.zeros(programs + PRICE_OUTPUTS)])
     return torch.nn.Sequential(*layers, last)
 
 

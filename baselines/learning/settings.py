@@ -67,9 +67,9 @@ SETTINGS = {
 SITE_SETTINGS = {
     "pathwise": Settings(
         steps=15_000_000,
-        num_envs=64,  # months in each update
+        num_envs=32,  # months in each update
         learning_rate=1e-2,
-        arguments={"n_steps": 745, "years": 16},  # stitched anew in each round
+        arguments={"n_steps": 745, "years": 12},  # stitched anew in each round
         policy={"net_arch": [32, 32]},
     ),
 }

@@ -25,11 +25,9 @@ class Fields:
 def _map(function: Any, arrays: dict[str, Any], others: list[dict[str, Any]]) -> dict[str, Any]:
     mapped = {}
     for name, value in arrays.items():
-        rest = [other[name] for other in others] if others else ()
-        if value is None:
-            mapped[name] = None
-        elif type(value) is dict:
-            mapped[name] = _map(function, value, list(rest))
+        rest: Any = [other[name] for other in others] if others else ()
+        if type(value) is dict:
+            mapped[name] = _map(function, value, rest)
         elif isinstance(value, Fields):
             mapped[name] = value.map(function, *rest)
         else:
@@ -80,8 +78,20 @@ class Hour(Fields):
     site: SiteHour | None = field(default=None, kw_only=True)  # in the site task
     state: SiteState | None = field(default=None, kw_only=True)  # in its decoded observations
 
+    def __post_init__(self) -> None:
+        # What a task does not have is read from the class, so that `vars(hour)` holds only arrays.
+        own = vars(self)
+        for name in ("site", "state", "peak_hours_ago"):
+            if own.get(name, 0) is None:
+                del own[name]
+        if not self.features:
+            del own["features"]
+
     def __len__(self) -> int:
         return len(self.hour_of_day)
+
+
+Hour.features = {}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,112 @@
+"""`planner`: the paper's stochastic program (equation 7) at each hour, with the month in mind.
+
+Three amounts join each MW's margin: the price of downtime, from `downtime.py`; the cost of a
+restart; and, with a minus sign, the peak credit that the hour can expect, from `peak.py`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.agents import downtime
+from baselines.agents.base import Agent, UnfitAgentError
+from baselines.agents.exact import solve_exact
+from baselines.agents.look_alikes import LookAlikes
+from baselines.agents.site_inputs import peak_value
+from cryptoas_gym.envs.hour import Hour, Outcome
+from cryptoas_gym.model.arrays import Array, check_count, check_number
+
+_SEASON_DAYS = 20
+_PARTS = 5  # the price of downtime is taken anew for each fifth of the site
+
+
+class Planner(Agent):
+    """Each day it plans the rest of the month, as if its days were drawn from those of the past.
+
+    recent_days: how many of the last days may come again.
+    recent_share: their chance together. The rest goes to the same season of earlier years.
+    caution: a factor on the price of downtime. Real days are not drawn independently: dear ones
+        come in runs, and a plan that overlooks that spends too soon.
+
+    The defaults were chosen on the real year 2023.
+    """
+
+    def __init__(
+        self, env: Any, *, recent_days: int = 10, recent_share: float = 0.6, caution: float = 1.0
+    ) -> None:
+        super().__init__(env)
+        if self.task.site is None:
+            raise UnfitAgentError("planner needs the site task: the others have nothing to plan.")
+        check_count("recent_days", recent_days)
+        check_number("recent_share", recent_share)
+        check_number("caution", caution)
+        self.recent_days, self.recent_share, self.caution = recent_days, recent_share, caution
+        self.rules = self.task.site
+        self.levels = downtime.levels(float(self.rules.allowance_mwh(1, np.array(745))))
+
+    def fit(self, history: Outcome, seed: int) -> None:
+        super().fit(history, seed)
+        self._planned_on = -1
+
+    def choose(self, hour: Hour) -> Array:
+        site, state = hour.site, hour.state
+        assert site is not None and state is not None
+        room_mw = min(self.capacity_mw, float(state.downtime_left_mwh))
+        if len(self.past) < 24 or room_mw < 1e-6:
+            return np.zeros(len(self.task.programs))
+        if hour.day_of_year != self._planned_on:
+            self._plan(hour)
+
+        # Cut the site into parts, in the order in which they would be switched off. To the
+        # paper's program, each is a machine type with a margin of its own.
+        order = hour.revenues.argsort()
+        type_ends_mw = self.capacities_mw[order].cumsum()
+        cuts_mw = [*np.linspace(0, room_mw, _PARTS + 1), *type_ends_mw, state.last_off_mw]
+        edges_mw = np.unique(np.minimum(cuts_mw, room_mw).round(3))
+        revenues = hour.revenues[order][type_ends_mw[:-1].searchsorted(edges_mw[:-1] + 1e-3)]
+        restarts = self.rules.restart_cost * (edges_mw[1:] > state.last_off_mw + 1e-3)
+        prices = self.downtime_prices(int(site.hours_left), state.downtime_left_mwh - edges_mw)
+        costs = revenues + restarts + prices - peak_value(hour, self.task)
+
+        real_time_prices, exposure = self._look_alikes.scenarios(hour)
+        return solve_exact(
+            exposure,
+            costs - real_time_prices[:, None],
+            np.diff(edges_mw),
+            hour.prices,
+            limits_mw=self.limits_mw(hour),
+        )
+
+    def downtime_prices(self, hours_left: int, falling_mwh: Array) -> Array:
+        """What each MWh costs the rest of the month, from one amount left down to the next."""
+        days, part = divmod((hours_left - 1) / 24, 1)
+        today = min(int(days), len(self._values) - 2)
+        values = (1 - part) * self._values[today] + part * self._values[today + 1]
+        left = falling_mwh / self.capacity_mw
+        slopes = np.diff(np.interp(left, self.levels, values)) / np.diff(left)
+        return self.caution * np.maximum.accumulate(slopes)
+
+    def _plan(self, hour: Hour) -> None:
+        assert hour.site is not None
+        past, days_left = self.past.recent(), int(hour.site.hours_left) // 24 + 1
+        self._look_alikes, self._planned_on = LookAlikes(self.task, past), int(hour.day_of_year)
+
+        # Days are runs of 24 hours, counted back from now.
+        starts = np.arange(len(past) - 24, -1, -24)
+        is_recent = np.arange(len(starts)) < self.recent_days
+        from_middle = (past.day_of_year[starts] - hour.day_of_year - days_left // 2 + 183) % 366
+        in_season = (abs(from_middle - 183) <= _SEASON_DAYS) & ~is_recent
+        in_season[1::2] = False  # every other day is enough, and twice as quick
+        weights = self.recent_share * is_recent / is_recent.sum()
+        weights += max(1 - self.recent_share, 0) * in_season / max(in_season.sum(), 1)
+        days = past[(starts[weights > 0, None] + np.arange(24)).ravel()]
+
+        # Each of their hours as it looked beforehand, but at today's revenue.
+        exposures, avoided = self._look_alikes.means(days)
+        revenue = hour.revenues @ self.capacities_mw / self.capacity_mw
+        credit = peak_value(days, self.task)[:, None] * hour.site.has_peak_charge
+        gains = days.prices + avoided + exposures * (credit - revenue - self.rules.restart_cost)
+        limits = days.on_offer * self.task.limits_mw / self.capacity_mw
+        gain, use = downtime.day_totals(gains, exposures, limits)
+        chances = weights[weights > 0] / weights.sum()
+        self._values = downtime.values(gain, use, chances, self.levels, days_left)
