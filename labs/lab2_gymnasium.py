@@ -48,7 +48,8 @@ decode = env.unwrapped.decode
 observation, info = env.reset(seed=0)
 print("The observation's slots:", ", ".join(env.unwrapped.observation_names))
 for field, value in vars(decode(observation)).items():
-    print(f"hour.{field} = {np.round(1.0 * value, 2)}")
+    if field not in ("features", "site", "state"):  # this task has none of these
+        print(f"hour.{field} = {np.round(1.0 * value, 2)}")
 for action in ([0.2, 0.4, 0.0], [1.0, 0.6, -0.5]):  # what happens to the second, and why?
     observation, reward, terminated, truncated, info = env.step(np.array(action))
     print(f"{action} commits {info['profile_mw']} MW and earns {reward:,.0f} $")
@@ -269,6 +270,9 @@ print({threshold: round(profit.mean()) for threshold, profit in profits.items()}
 # How different might that mean be in another year? Cut the hours into consecutive blocks of
 # `block_hours`, and drop any left over. Make up 2,000 years, each of as many blocks, drawn with
 # replacement. Return the 2.5th and 97.5th percentiles of their mean profit an hour.
+#
+# This is a **block bootstrap**. It gives a 95% interval if the blocks are independent. Weeks are
+# not quite, so read yours as the least doubt that you should have.
 
 
 # %%
@@ -380,6 +384,7 @@ axes.legend()
 show(table)
 low, high = lead_interval(final["yours"], final["fixed"])
 print(f"Your lead over fixed: {low:,.0f} to {high:,.0f} $/h")
+print("The package's own, more cautious interval:", baselines.evaluate(final_policy, test))
 
 # %% [markdown]
 # ## Discuss (10 minutes)
@@ -394,7 +399,9 @@ print(f"Your lead over fixed: {low:,.0f} to {high:,.0f} $/h")
 # **Notes for the teacher**
 #
 # 1. Spikes come in runs, so neighbouring hours are not independent evidence. A hot summer or a
-#    change of market rules lasts longer than any block.
+#    change of market rules lasts longer than any block. So an interval from weeks holds the true
+#    mean less often than 95%. The package uses blocks of two months and allows for skew, and under
+#    a year it claims no 95% at all: `docs/scoring.md` has the measurements.
 # 2. Not from that panel: most of each interval is luck that all thresholds share. The paired
 #    intervals are far narrower. Where one still holds zero, the year cannot tell the two apart,
 #    and the "best" threshold is partly luck.

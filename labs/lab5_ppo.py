@@ -291,7 +291,8 @@ best = max(runs, key=lambda settings: runs[settings][1][-1][1])
 #
 # `leads[s, w]` is the mean by which seed `s` beat the rival in week `w`. Do this 2,000 times: draw
 # as many seeds as there are, with replacement, and as many weeks, and take the mean of those rows
-# at those columns. Return the 2.5th and 97.5th percentiles.
+# at those columns. Return the 2.5th and 97.5th percentiles. With a few seeds, and weeks that are
+# not quite independent, this is a rough range: narrower than a true 95% interval.
 
 
 # %%
@@ -343,7 +344,7 @@ print("PPO's seeds earn", ours.mean(axis=1).round(), "$/h")
 for axes, name in zip(plot(1, 2, sharey=True), ("fixed", "scenario"), strict=True):
     leads = ours - weekly_profit(baselines.make_agent(name, test))
     low, high = lead_interval(leads)
-    print(f"Lead over {name}: {leads.mean():,.0f} $/h (95% interval {low:,.0f} to {high:,.0f})")
+    print(f"Lead over {name}: {leads.mean():,.0f} $/h (rough range {low:,.0f} to {high:,.0f})")
     axes.plot(leads.cumsum(axis=1).T * 168 / 1e6, **agent_line("ppo"))
     axes.axhline(0, **agent_line(name))
     axes.set(

@@ -332,4 +332,52 @@ HONEST = {
             """,
         ],
     },
+    "lab7_planning": {
+        1: [
+            "return np.array(price + 16690 * chance - (revenue + reserve_price + 10)).tolist()",
+            "margin = revenue - price\nreturn PEAK_CREDIT * chance - margin - reserve_price - 10",
+        ],
+        2: [
+            """
+            total = 0
+            for gain in gains:
+                if stops and gain > hurdle:
+                    total, stops = total + gain, stops - 1
+            return total
+            """,
+            "clears = gains > hurdle\nreturn gains @ (clears & (clears.cumsum() <= stops))",
+        ],
+        3: [
+            "return hours and np.maximum(gains, one_stop(gains, hours - 1)).mean()",
+            """
+            waiting = 0
+            for _ in range(hours):
+                waiting = sum(max(gain, waiting) for gain in gains) / gains.size
+            return waiting
+            """,
+        ],
+        4: [
+            """
+            rows = [[0] * (stops + 1)]
+            for _ in range(hours):
+                later = np.array(rows[-1])
+                rows.append([0, *np.maximum(later[1:], gains[:, None] + later[:-1]).mean(axis=0)])
+            return rows
+            """,
+            """
+            value = np.zeros((hours + 1, stops + 1))
+            for h in range(hours):
+                excess = np.subtract.outer(gains, np.diff(value[h])).clip(0)
+                value[h + 1, 1:] = value[h, 1:] + excess.mean(axis=0)
+            return value
+            """,
+        ],
+        5: [
+            "return np.diff(value[hours_left - 1, :], prepend=-np.inf)[stops_left]",
+            """
+            row = value[hours_left - 1]
+            return row[stops_left] - row[stops_left - 1] if stops_left else float("inf")
+            """,
+        ],
+    },
 }

@@ -247,4 +247,36 @@ MISTAKES = {
             ),
         ],
     },
+    "lab7_planning": {
+        1: [
+            (" - reserve_price", "", "cannot sell a reserve"),
+            ("- reserve_price", "+ reserve_price", "given up"),
+            (" - RESTART_COST", "", "restart is missing"),
+            ("chance *", "(chance > 0) *", "by its chance"),
+        ],
+        2: [
+            ("gains[gains > hurdle]", "-np.sort(-gains[gains > hurdle])", "hindsight"),
+            ("> hurdle", ">= hurdle", "equal to the hurdle"),
+            ("gains[gains > hurdle]", "(gains * (gains > hurdle))", "should be 15"),
+            ("[:stops]", "[: max(stops, 1)]", "no stops"),
+            ("gains[gains", "(gains - hurdle)[gains", "Nobody pays"),
+        ],
+        3: [
+            ("np.maximum(gains, value).mean()", "max(gains.mean(), value)", "see the gain"),
+            ("(gains, value)", "(gains, 0)", "should be 73.3"),
+            ("range(hours)", "range(max(hours, 1))", "no hours left"),
+        ],
+        4: [
+            ("gains + value[h - 1, n - 1]", "gains + value[h, n - 1]", "only one stop"),
+            ("gains + value[h - 1, n - 1]", "gains + value[h - 1, n]", "uses up a stop"),
+            ("gains +", "gains.mean() +", "maximum first"),
+            ("stops + 1))", "stops + 1), int)", "cut off"),
+            ("return value", "return value.T", "4 rows"),
+        ],
+        5: [
+            ("hours_left - 1", "hours_left", "will be gone"),
+            ("stops_left == 0", "False", "Column -1"),
+            ("stops_left - 1]", "0]", "only one"),
+        ],
+    },
 }

@@ -2,10 +2,15 @@
 
 import os
 import re
+from ast import literal_eval
+from itertools import product
 
+import gymnasium
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
+import baselines
 import cryptoas_gym
 from tests.labs.honest import HONEST
 from tests.labs.notebooks import filled_in
@@ -24,17 +29,20 @@ SHORTER = {
         "(1, 2, 3)": "(1,)",
     },
     "lab6_audit": {"(5, 50, 500)": "(50,)"},
+    "lab7_planning": {"(300, 720)": "(20, 720)", "values(gains, 745": "values(gains[::9], 745"},
 }
 # LABS_ANSWERS=all tries each further right answer in a whole notebook, too.
 VARIANTS = [0, 1, 2] if os.environ.get("LABS_ANSWERS") == "all" else [0]
 
 
 @pytest.fixture(scope="module")
-def market(tmp_path_factory):
-    """Ten weeks, so that validation and test take two each and not a year."""
-    path = tmp_path_factory.mktemp("labs") / "market.parquet"
-    cryptoas_gym.load_data("simulated")["2028-07-01":"2028-09-10"].to_parquet(path)
-    return str(path)
+def markets(tmp_path_factory):
+    """For each lab, ten weeks and not five years. A site needs a whole month in each period."""
+    weeks, months = (str(tmp_path_factory.mktemp("labs") / "market.parquet") for _ in range(2))
+    table = cryptoas_gym.load_data("simulated")
+    table["2028-07-01":"2028-09-10"].to_parquet(weeks)
+    table["2028-05-01":"2028-12-31"].to_parquet(months)
+    return dict.fromkeys(HONEST, weeks) | {"lab7_planning": months}
 
 
 @pytest.fixture
@@ -65,8 +73,8 @@ def run_lab(name, data, answers=None):
 
 
 @pytest.mark.parametrize("name", HONEST)
-def test_the_solved_notebook_runs_and_labels_its_plots(name, market, figures, tmp_path):
-    names = run_lab(name, market)
+def test_the_solved_notebook_runs_and_labels_its_plots(name, markets, figures, tmp_path):
+    names = run_lab(name, markets[name])
     assert not any(tmp_path.iterdir())
     assert len(figures) >= 3
     for figure in figures:
@@ -78,13 +86,42 @@ def test_the_solved_notebook_runs_and_labels_its_plots(name, market, figures, tm
             assert not any("$" in tick.get_text() for tick in axes.get_yticklabels())
     if name == "lab6_audit":  # the students' audit agrees with the environment's own count
         assert names["error"] < 1 < max(names["windfalls"])
+    if name == "lab7_planning":  # the table against a search of every way that three hours can go
+        gains = np.array([-4.0, 1, 9])
+        assert names["values"](gains, 3, 2)[3, 2] == pytest.approx(_best_of_all_rules(gains, 3, 2))
+
+
+def _best_of_all_rules(gains, hours, stops):
+    """Try every hurdle in every state that has a stop, on every sequence of gains."""
+    months = np.array(list(product(gains, repeat=hours)))
+    best = 0
+    for hurdles in product(gains, repeat=hours * stops):
+        table = np.insert(np.reshape(hurdles, (hours, stops)), 0, np.inf, axis=1)
+        left, totals = np.full(len(months), stops), 0
+        for hour in range(hours):
+            taken = months[:, hour] >= table[hour, left]
+            left, totals = left - taken, totals + taken * months[:, hour]
+        best = max(best, totals.mean())
+    return best
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("name", HONEST)
-def test_a_right_answer_crashes_no_later_cell(name, variant, market, figures):
-    run_lab(name, market, {n: bodies[variant % len(bodies)] for n, bodies in HONEST[name].items()})
+def test_a_right_answer_crashes_no_later_cell(name, variant, markets, figures):
+    answers = {n: bodies[variant % len(bodies)] for n, bodies in HONEST[name].items()}
+    run_lab(name, markets[name], answers)
     assert len(figures) >= 3
+
+
+def test_lab_6_records_the_real_ladders_truly(ercot):
+    """Their first and last rungs, on which the lesson rests."""
+    [line] = re.findall(r"^REAL_LADDERS = (.*)", "\n".join(filled_in("lab6_audit")), re.M)
+    for period, ladder in zip(("validation", "test"), literal_eval(line).values(), strict=True):
+        for id_, recorded in (("CryptoAS-v0", ladder[0]), ("CryptoASMarket-v0", ladder[-1])):
+            env = gymnasium.make(id_, data="ercot", period=period)
+            result = baselines.evaluate(baselines.make_agent("greedy", env), env)
+            assert result.profit_per_hour == pytest.approx(recorded, rel=0.02)
+        assert ladder[-1] < 0.7 * ladder[0]
 
 
 def test_one_line_switches_to_the_real_history(ercot, figures):
