@@ -282,7 +282,7 @@ def interval(profit, block_hours=168):
     # BEGIN SOLUTION
     count = len(profit) // block_hours
     block_means = profit[: count * block_hours].reshape(count, block_hours).mean(axis=1)
-    years = [rng.choice(block_means, count).mean() for _ in range(2000)]
+    years = rng.choice(block_means, (2000, count)).mean(axis=1)
     return np.percentile(years, [2.5, 97.5])
     # END SOLUTION
 

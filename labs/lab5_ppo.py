@@ -300,10 +300,9 @@ def lead_interval(leads):
     rng = np.random.default_rng(0)
     # BEGIN SOLUTION
     seeds, weeks = leads.shape
-    means = [
-        leads[rng.integers(seeds, size=seeds)][:, rng.integers(weeks, size=weeks)].mean()
-        for _ in range(2000)
-    ]
+    rows = rng.integers(seeds, size=(2000, seeds))
+    columns = rng.integers(weeks, size=(2000, weeks))
+    means = np.take_along_axis(leads[rows].mean(axis=1), columns, axis=1).mean(axis=1)
     return np.percentile(means, [2.5, 97.5])
     # END SOLUTION
 

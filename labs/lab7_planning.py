@@ -275,7 +275,7 @@ def _():
     expect(got[0], [0, 0, 0], f"{case}, with no hours")
     mistakes = {
         "You see the gain before you choose. Take the maximum first, then the mean.": [0, 40, 40],
-        "An hour can use only one stop. Both choices lead to the row before.": [0, 50, 320 / 3],
+        "An hour can use only one stop. Both choices lead to the row before.": [0, 50, 90],
     }
     expect(got[1], [0, 50, 50], f"{case}, row 1", mistakes)
     mistakes = {
@@ -401,11 +401,16 @@ agents = stoppers(test) | {"operator": "operator", "oracle": "oracle"}
 final = baselines.compare(agents, test, reference="hour by hour")
 print(final)
 
+ours = {
+    "hour by hour": {"color": "C0", "linestyle": ":"},
+    "fixed hurdle": {"color": "C3", "linestyle": "--"},
+    "planned": {"color": "C2", "linewidth": 2.5},
+}
 axes = plot()
 for name, result in final.results.items():
     profit = result.hourly["profit"].tz_localize(None)
     label = "oracle (a bound)" if name == "oracle" else name
-    axes.plot(profit.cumsum() / 1e6, label=label, **agent_line(name))
+    axes.plot(profit.cumsum() / 1e6, label=label, **ours.get(name, agent_line(name)))
 axes.set(title="CryptoASSite-v0, the test period", xlabel="Date", ylabel="So far (million $)")
 axes.legend()
 show(table)

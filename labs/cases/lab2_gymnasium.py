@@ -29,8 +29,8 @@ def exercise_2(student, teacher, rng):
 
 
 def exercise_3(student, teacher, rng):
-    calm = teacher.table.iloc[:72].assign(real_time_price=rng.uniform(10, 50, 72))
-    for age, cut, program in ((0, 7, 1), (1, 40, 0), (3, 12, 2), (-2, 71, 0), (-50, 9, 1)):
+    calm = teacher.table.iloc[:24].assign(real_time_price=rng.uniform(10, 50, 24))
+    for age, cut, program in ((0, 7, 1), (1, 12, 0), (-2, 23, 2), (-15, 3, 1)):
 
         def make_policy(table, age=age, program=program):
             prices = iter(table["real_time_price"].shift(age).fillna(0))

@@ -43,7 +43,8 @@ def exercise_3(student, teacher, rng):
 
 
 def exercise_4(student, teacher, rng):
-    plain, inner = (gymnasium.make_vec("CryptoAS-v0", 5, period="validation") for _ in range(2))
+    days = teacher.table.iloc[-24 * 30 :]
+    plain, inner = (gymnasium.make_vec("CryptoAS-v0", 5, data=days, period="all") for _ in range(2))
     wrapped = student.Scaled(inner)
     for seed in (11, 12):
         wrapped.reset(seed=seed)

@@ -73,7 +73,6 @@ def needed(
 
 def definitions(notebook: list[Statement], name: str) -> list[Statement]:
     """Those that make `name` a function or class, and not a variable that reuses the name."""
-    functions = {n.name for s in notebook for n in _outer(s.tree) if isinstance(n, _DEFINITIONS)}
 
     def defines(node: ast.AST) -> bool:
         match node:
@@ -82,7 +81,7 @@ def definitions(notebook: list[Statement], name: str) -> list[Statement]:
             case ast.Assign(value=ast.Lambda()):
                 return True
             case ast.Assign(value=ast.Name(id=other)):
-                return other in functions
+                return any(other in s.binds for s in notebook if isinstance(s.tree, _DEFINITIONS))
         return False
 
     binders = [s for s in notebook if name in s.binds]

@@ -78,8 +78,12 @@ MISTAKES = {
             ("[cut:]", "[cut]", "every row"),
         ],
         4: [
-            ("block_means, count", "profit, len(profit)", "single hours"),
-            ("block_means, count", "block_means, count, replace=False", "with replacement"),
+            ("block_means, (2000, count)", "profit, (200, len(profit))", "single hours"),
+            (
+                "choice(block_means, (2000, count))",
+                "permutation(block_means)[None]",
+                "with replacement",
+            ),
             ("[2.5, 97.5]", "[5, 95]", "90%"),
             ("[: count * block_hours]", "", "left over"),
             ("[2.5, 97.5]", "[0.5, 99.5]", "should be"),
@@ -203,8 +207,8 @@ MISTAKES = {
             ("self.scales = scale(", "scale(", "Update it"),
         ],
         5: [
-            ("leads[rng.integers(seeds, size=seeds)]", "leads", "luck of the seeds"),
-            ("size=weeks", "size=seeds", "as many weeks"),
+            ("leads[rows]", "leads[None]", "luck of the seeds"),
+            ("(2000, weeks)", "(2000, seeds)", "as many weeks"),
             ("[2.5, 97.5]", "[5, 95]", "should be"),
             (
                 "np.percentile(means, [2.5, 97.5])",

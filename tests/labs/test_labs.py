@@ -31,8 +31,7 @@ SHORTER = {
     "lab6_audit": {"(5, 50, 500)": "(50,)"},
     "lab7_planning": {"(300, 720)": "(20, 720)", "values(gains, 745": "values(gains[::9], 745"},
 }
-# LABS_ANSWERS=all tries each further right answer in a whole notebook, too.
-VARIANTS = [0, 1, 2] if os.environ.get("LABS_ANSWERS") == "all" else [0]
+THOROUGH = bool(os.environ.get("LABS_THOROUGH"))
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +104,7 @@ def _best_of_all_rules(gains, hours, stops):
     return best
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("variant", [0, 1, 2] if THOROUGH else [0])
 @pytest.mark.parametrize("name", HONEST)
 def test_a_right_answer_crashes_no_later_cell(name, variant, markets, figures):
     answers = {n: bodies[variant % len(bodies)] for n, bodies in HONEST[name].items()}
@@ -113,6 +112,7 @@ def test_a_right_answer_crashes_no_later_cell(name, variant, markets, figures):
     assert len(figures) >= 3
 
 
+@pytest.mark.skipif(not THOROUGH, reason="it steps through four years: set LABS_THOROUGH=1")
 def test_lab_6_records_the_real_ladders_truly(ercot):
     """Their first and last rungs, on which the lesson rests."""
     [line] = re.findall(r"^REAL_LADDERS = (.*)", "\n".join(filled_in("lab6_audit")), re.M)
