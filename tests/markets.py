@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 import cryptoas_gym
 
 IDS = ["CryptoAS-v0", "CryptoASMarket-v0"]
+ALL_IDS = [*IDS, "CryptoASSite-v0"]
 seeds = st.integers(0, 2**32 - 1)
 settlements = st.sampled_from(["paper", "must_run"])
 

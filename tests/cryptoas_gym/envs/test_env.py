@@ -14,7 +14,7 @@ from hypothesis import given, settings
 
 from cryptoas_gym import Facility, InputError, Machine, Program, load_data
 from cryptoas_gym.model import cost, exposure, project
-from tests.markets import IDS, flat_table, make, seeds, settlements, small_table
+from tests.markets import ALL_IDS, IDS, flat_table, make, seeds, settlements, small_table
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 
@@ -25,12 +25,12 @@ def play(env, steps, seed=0, action_seed=0, **options):
     return first, [env.step(env.action_space.sample()) for _ in range(steps)]
 
 
-@every_id
+@pytest.mark.parametrize("env_id", ALL_IDS)
 def test_gymnasium_checker(env_id):
     check_env(gymnasium.make(f"cryptoas_gym:{env_id}").unwrapped)
 
 
-@every_id
+@pytest.mark.parametrize("env_id", ALL_IDS)
 def test_stable_baselines3_checker_and_ppo(env_id):
     from stable_baselines3 import PPO
     from stable_baselines3.common.env_checker import check_env
@@ -40,10 +40,10 @@ def test_stable_baselines3_checker_and_ppo(env_id):
     assert PPO("MlpPolicy", env, n_epochs=1, device="cpu").learn(2048).num_timesteps == 2048
 
 
-@every_id
+@pytest.mark.parametrize("env_id", ALL_IDS)
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_goes_on_mid_episode(env_id, clone):
-    env = make(env_id, episode_hours=30)
+    env = make(env_id, small_table(62), episode_hours="month")
     play(env, 10)
     twin, action = clone(env), env.action_space.sample()
     for _ in range(20):
@@ -137,13 +137,15 @@ def test_observation_decodes_to_the_table(env_id):
     np.testing.assert_array_equal(hours.prices[-1], hours.prices[-2])
 
 
-@every_id
+@pytest.mark.parametrize("env_id", ALL_IDS)
 def test_draws_follow_the_seed_and_not_the_actions(env_id):
-    env = make(env_id, episode_hours=48)
+    env = make(env_id, small_table(31))
 
     def met(seed, action_seed):
-        _, steps = play(env, 48, seed, action_seed, start="2028-07-05")
-        return np.array([[*step[0], *step[4]["deployment"]] for step in steps])
+        _, steps = play(env, 48, seed, action_seed, start="2028-07-01")
+        return np.array(
+            [[*step[0][: env.layout.state.start], *step[4]["deployment"]] for step in steps]
+        )
 
     np.testing.assert_array_equal(met(1, 0), met(1, 5))
     assert not np.array_equal(met(1, 0), met(2, 0))
@@ -318,7 +320,17 @@ def test_bad_options(options, cause):
 
 
 def test_import_stays_light():
-    heavy = "{'torch', 'matplotlib', 'typer', 'pooch', 'baselines'}"
+    heavy = "{'torch', 'matplotlib', 'typer', 'requests', 'baselines', 'cryptoas_gym.importing'}"
     code = "import sys, gymnasium; gymnasium.make('cryptoas_gym:CryptoAS-v0').reset()"
     code += f"; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("env_id", ALL_IDS)
+def test_time_aware_observation_knows_the_episodes_length(env_id):
+    env = gymnasium.wrappers.TimeAwareObservation(gymnasium.make(env_id), normalize_time=True)
+    observation, done = env.reset(seed=0)[0], False
+    while not done:
+        observation, _, terminated, truncated, _ = env.step(env.action_space.sample())
+        done = terminated or truncated
+    assert 0.9 < observation[-1] <= 1

@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.wrappers import vector as wrappers
 
 from cryptoas_gym import Facility, InputError, Machine
-from tests.markets import IDS, make, small_table
+from tests.markets import ALL_IDS, IDS, make, small_table
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 every_mode = pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
@@ -30,6 +30,9 @@ def make_vec(env_id="CryptoAS-v0", num_envs=3, **arguments):
 
 
 def assert_same(found, expected):
+    if expected is None:
+        assert found is None
+        return
     if isinstance(expected, dict):
         assert found.keys() == expected.keys()
         found, expected = [found[key] for key in expected], list(expected.values())
@@ -128,6 +131,49 @@ def test_a_pickled_copy_goes_on():
         assert_same(twin.step(2 * actions), envs.step(2 * actions))
 
 
+def with_gymnasiums_own(env_id, mode, **arguments):
+    arguments |= {"data": small_table(90, "2029-02-01"), "episode_hours": "month"}
+    how = {"vectorization_mode": "sync", "vector_kwargs": {"autoreset_mode": mode}}
+    return make_vec(env_id, autoreset_mode=mode, **arguments), make_vec(env_id, **how, **arguments)
+
+
+@pytest.mark.parametrize("env_id", ALL_IDS)
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize("limit", [None, 700])
+def test_with_a_list_of_seeds_it_is_gymnasiums_own_vector(env_id, mode, limit):
+    """Months end at different times, and April's with the table."""
+    ours, theirs = with_gymnasiums_own(env_id, mode, max_episode_steps=limit)
+    assert_same(ours.reset(seed=[0, 1, 11]), theirs.reset(seed=[0, 1, 11]))
+    rng, ends = np.random.default_rng(0), set()
+    for step in range(760):
+        actions = rng.uniform(-1, 0.3, ours.action_space.shape)
+        found, expected = ours.step(actions), theirs.step(actions)
+        ended = found[2] | found[3]
+        if ended.any() or step % 50 == 0 or step - 1 in ends:
+            assert_same(found, expected)
+        ends |= {step} if ended.any() else set()
+        if step == 20 or (mode == "Disabled" and ended.any()):
+            mask, seed = (np.array([False, True, False]), 4) if step == 20 else (ended, None)
+            assert_same(*(e.reset(seed=seed, options={"reset_mask": mask}) for e in (ours, theirs)))
+    assert len(ends) > 1
+
+
+@every_id
+def test_a_reset_mask_leaves_the_others_alone(env_id):
+    envs, twin, mask = make_vec(env_id), make_vec(env_id), np.array([True, False, False])
+    envs.reset(seed=0), twin.reset(seed=0)
+    actions = np.full(envs.action_space.shape, 0.2)
+    for step in range(61):
+        found, expected = envs.step(actions), twin.step(actions)
+        if step < 60:
+            assert_same([part[1:] for part in found[:4]], [part[1:] for part in expected[:4]])
+            assert found[3].tolist() == [False, step == 59, step == 59] or step < 5
+        if step == 4:
+            observations, info = envs.reset(options={"reset_mask": mask, "start": "2028-07-02"})
+            assert_same([observations[1:], info["_time"]], [found[0][1:], mask])
+    assert found[1].astype(bool).tolist() == [True, False, False]  # those two were reset
+
+
 def test_gymnasiums_vector_wrappers():
     envs = wrappers.NormalizeObservation(
         wrappers.NormalizeReward(wrappers.RecordEpisodeStatistics(make_vec()))
@@ -165,5 +211,15 @@ def test_bad_input():
         envs.step(np.full((3, 3), 100))
     with pytest.raises(InputError, match="NextStep, SameStep, Disabled"):
         make_vec(autoreset_mode="Never")
+    with pytest.raises(InputError, match="a list of 3 seeds"):
+        envs.reset(seed=[1, 2])
+    with pytest.raises(InputError, match="3 booleans"):
+        envs.reset(options={"reset_mask": [0, 1, 0]})
+    with pytest.raises(ResetNeeded, match="first reset"):
+        make_vec().reset(options={"reset_mask": [True, False, True]})
+    ended = make_vec(autoreset_mode="Disabled", max_episode_steps=1)
+    ended.reset(), ended.step(np.zeros((3, 3)))
+    with pytest.raises(ResetNeeded, match="reset_mask"):
+        ended.step(np.zeros((3, 3)))
     with pytest.raises(InputError, match="does not render"):
         make_vec(render_mode="ansi")

@@ -28,9 +28,12 @@ def test_scale_is_positive_and_the_same_for_every_action(env_id):
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-def test_vector_scale_is_the_single_one_across_episode_ends(mode):
+@pytest.mark.parametrize("sync", [False, True])
+def test_vector_scale_is_the_single_one_across_episode_ends(mode, sync):
     common = {"data": small_table(), "episode_hours": 10}
-    ours = ScaleRewardVector(gymnasium.make_vec(IDS[0], autoreset_mode=mode, **common))
+    how = {"autoreset_mode": mode}
+    how = {"vectorization_mode": "sync", "vector_kwargs": how} if sync else how
+    ours = ScaleRewardVector(gymnasium.make_vec(IDS[0], **how, **common))
     theirs = gymnasium.make_vec(
         IDS[0], 1, "sync", {"autoreset_mode": mode}, [ScaleReward], **common
     )
@@ -79,3 +82,13 @@ def test_menus():
 def test_bad_menus(menu, cause):
     with pytest.raises(InputError, match=cause):
         DiscreteProfiles(make(), menu)
+
+
+def test_a_menu_over_action_wrappers_commits_the_menu_or_is_refused():
+    wrappers, low, high = gymnasium.wrappers, np.float32(0), np.float32(10)
+    for inner in (wrappers.RescaleAction(make(), low, high), wrappers.ClipAction(make())):
+        env = DiscreteProfiles(inner, [[0, 0, 0], [100, 50, 0]])
+        env.reset()
+        np.testing.assert_allclose(env.step(1)[4]["profile_mw"], [100, 50, 0], atol=1e-3)
+    with pytest.raises(InputError, match="changes actions"):
+        DiscreteProfiles(wrappers.TransformAction(make(), np.tanh, None))

@@ -1,0 +1,81 @@
+"""Each case runs in new processes, as the cache matters only there."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+# Two layouts of a record, and two types of a plain array, share each function.
+SMALL = """
+import sys, numpy as np
+from cryptoas_gym.compiling import Specialised, compiled
+
+@compiled
+def double(x):
+    return 2 * x[0]
+
+def second(records):
+    return records[0].b
+
+for kind in sys.argv[1:]:
+    records = np.array([(1, 7)], (np.record, [("a", kind), ("b", kind)]))
+    print(int(Specialised(second).call(records)), int(double(np.array([3], kind))), end=" ")
+print(sum(double.stats.cache_hits.values()))
+"""
+STEPS = """
+import gymnasium, cryptoas_gym
+table = cryptoas_gym.load_data("simulated")["2028-07-01":"2028-07-31"]
+arguments = {"data": table, "period": "all"}
+for make in (gymnasium.make, gymnasium.make_vec):
+    env = make("CryptoASSite-v0", **arguments)
+    env.reset(seed=0), env.action_space.seed(0)
+    for _ in range(60):
+        observation, reward, *_ = env.step(env.action_space.sample())
+        print(reward.sum() if make is gymnasium.make_vec else reward, observation.sum())
+"""
+
+
+@pytest.fixture
+def start(tmp_path):
+    (tmp_path / "small.py").write_text(SMALL)
+
+    def start(*kinds, cache=tmp_path / "cache", **variables):
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
+        command = [sys.executable, "-W", "error", tmp_path / "small.py", *kinds]
+        return subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, text=True)
+
+    return start
+
+
+def printed(process):
+    return process.communicate()[0].strip()
+
+
+def test_processes_that_start_at_once_and_then_a_damaged_cache(start, tmp_path):
+    assert list(map(printed, [start("f8"), start("i2")])) == ["7 6 0", "7 6 0"]
+    assert printed(start("f8", "i2")).startswith("7 6 7 6")
+    for path in (tmp_path / "cache").rglob("*.nb?"):
+        path.write_bytes(
+            b"" if "double" in path.name or path.suffix == ".nbc" else path.read_bytes()
+        )
+    assert printed(start("f8", "i2")) == "7 6 7 6 0"
+    assert printed(start("f8", "i2")) == "7 6 7 6 2"  # it mended itself
+
+
+def test_no_folder_can_be_written(start, tmp_path):
+    """A file stands where each folder belongs, which stops even the root user."""
+    (blocked := tmp_path / "__pycache__").write_text("")
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"], str(blocked))
+    assert printed(start("f8", cache=blocked, **homes)) == "7 6 0"
+
+
+def test_plain_python_steps_as_the_compiled_code_does(capsys):
+    exec(STEPS, {})
+    plain = subprocess.check_output(
+        [sys.executable, "-W", "error", "-c", STEPS], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    )
+    found, expected = (np.array(text.split(), float) for text in (plain, capsys.readouterr().out))
+    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
+    assert len(found) == 240
