@@ -20,6 +20,7 @@ from baselines.agents.base import Agent, UnfitAgentError
 from baselines.agents.site_inputs import market_inputs, site_inputs
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.facility_file import machine_keys
+from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.envs.observation import Layout
 from cryptoas_gym.envs.task import Task, make_task
 from cryptoas_gym.errors import InputError
@@ -59,6 +60,17 @@ class Policy:
     about: dict[str, Any]  # "squash", "task" (see `describe_task`), "seen", and how it was trained
 
     def __call__(self, observation: ArrayLike) -> Array32:
+        x, hour = self.read(observation)
+        for weights, biases in self.layers[:-1]:
+            x = np.maximum(x @ weights + biases, 0)
+        x = x @ self.layers[-1][0] + self.layers[-1][1]
+        if hour is not None and self.about["inputs"] == "pathwise":
+            return pathwise.action(x, hour, self._site[0])
+        action: Array32 = np.tanh(x) if self.about["squash"] else x.clip(-1, 1)
+        return action
+
+    def read(self, observation: ArrayLike) -> tuple[Array32, Hour | None]:
+        """The network's inputs, and on a site the decoded hour that they come from."""
         kind, hour = self.about.get("inputs"), None
         if kind is None:
             x = features(observation, self.dollar_weights)
@@ -68,14 +80,7 @@ class Policy:
             hour = layout.decode(own)
             inputs = market_inputs if kind == "pathwise" else site_inputs
             x = np.concatenate([inputs(hour, task), users], axis=-1, dtype=np.float32)
-        x = (x - self.mean) * self.scale
-        for weights, biases in self.layers[:-1]:
-            x = np.maximum(x @ weights + biases, 0)
-        x = x @ self.layers[-1][0] + self.layers[-1][1]
-        if hour is not None and kind == "pathwise":
-            return pathwise.action(x, hour, task)
-        action: Array32 = np.tanh(x) if self.about["squash"] else x.clip(-1, 1)
-        return action
+        return (x - self.mean) * self.scale, hour
 
     @cached_property
     def _site(self) -> tuple[Task, Layout]:

@@ -9,16 +9,18 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from baselines.agents.learned import Policy, features
+from baselines.agents.learned import Policy, describe_task, features
+from baselines.agents.site_inputs import site_inputs
 from baselines.learning.settings import Settings
 from baselines.learning.vec_env import SB3VecEnv
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.market import Market
-from cryptoas_gym.model.arrays import Array32
+from cryptoas_gym.envs.task import Task
+from cryptoas_gym.model.arrays import Array, Array32
 
 # Chosen on the validation year. Prices' proportions count for far more than their levels.
 _LEVEL_GAIN, _DIRECTION_GAIN = 0.2, 3.0
-_FEATURE_GAIN = 1.0  # a user's feature is standardised, whatever its unit
+_PEAK_INPUT = 8  # where `site_inputs` has the peak's expected credit
 
 
 class Features(BaseFeaturesExtractor):
@@ -35,6 +37,38 @@ class Features(BaseFeaturesExtractor):
         return (both - self.arrays["mean"]) * self.arrays["scale"]
 
 
+class SiteFeatures(BaseFeaturesExtractor):
+    """`site_inputs`, then a user's features. Saved models refer to this class by its name."""
+
+    def __init__(
+        self, observation_space: Box, arrays: dict[str, list[float]], task: dict[str, Any]
+    ) -> None:
+        super().__init__(observation_space, len(arrays["mean"]))
+        self.arrays = {name: torch.tensor(values) for name, values in arrays.items()}
+        plain = {name: array.numpy() for name, array in self.arrays.items()}
+        self._policy = Policy(**plain, layers=[], about={"inputs": "site", "task": task})
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        # No gradient has to reach the observation, so NumPy can do this part.
+        inputs, _ = self._policy.read(observations.cpu().numpy())
+        return torch.as_tensor(inputs, device=observations.device)
+
+
+def _site_arrays(market: Market) -> dict[str, list[float]]:
+    """The site's own inputs are of unit size already."""
+    seen = market.observations[market.first_row : market.end_row]
+    own = site_inputs(market.layout.decode(seen[0]), market.task)
+    users = seen[:, market.layout.own :].astype(float)
+    mean, scale = np.append(0 * own, users.mean(axis=0)), np.append(0 * own + 1, _standard(users))
+    return {"dollar_weights": [], "mean": mean.tolist(), "scale": scale.tolist()}
+
+
+def _standard(users: Array) -> Array:
+    """The factors that give a user's features one size, whatever their units."""
+    spread = users.std(axis=0)
+    return np.where(spread < 1e-6, 0, 1 / np.maximum(spread, 1e-6))
+
+
 def _feature_arrays(market: Market) -> dict[str, list[float]]:
     slots, count = market.layout.slots, len(market.layout.names)
     weights = np.zeros(count, np.float32)
@@ -46,10 +80,8 @@ def _feature_arrays(market: Market) -> dict[str, list[float]]:
     gain[[market.layout.names.index(name) for name in ("year_sin", "year_cos")]] = 0
     gain[slots["last_deployment"]] = 0
     spread = seen.std(axis=0)
-    scale = gain / np.maximum(spread, 0.3)
-    users = slice(market.layout.own, count)
-    scale[users] = _FEATURE_GAIN / np.maximum(spread[users], 1e-6)
-    scale[spread < 1e-6] = 0
+    scale = np.where(spread < 1e-6, 0, gain / np.maximum(spread, 0.3))
+    scale[market.layout.own : count] = _standard(seen[:, market.layout.own : count])
     arrays = {"dollar_weights": weights, "mean": seen.mean(axis=0), "scale": scale}
     return {name: array.tolist() for name, array in arrays.items()}
 
@@ -60,21 +92,47 @@ def algorithm_class(algorithm: str) -> Any:
 
 def new_model(algorithm: str, settings: Settings, env: SB3VecEnv, seed: int) -> Any:
     market = unwrap(env.env).market
+    is_site = market.task.site is not None
     policy = settings.policy | {
         "activation_fn": torch.nn.ReLU,
-        "features_extractor_class": Features,
-        "features_extractor_kwargs": {"arrays": _feature_arrays(market)},
+        "features_extractor_class": SiteFeatures if is_site else Features,
+        "features_extractor_kwargs": (
+            {"arrays": _site_arrays(market), "task": describe_task(env.env)}
+            if is_site
+            else {"arrays": _feature_arrays(market)}
+        ),
     }
     arguments = dict(settings.arguments)
     if settings.action_noise:
         zeros = np.zeros(len(market.task.programs))
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + settings.action_noise)
-    return algorithm_class(algorithm)(
+    model = algorithm_class(algorithm)(
         "MlpPolicy", env, policy_kwargs=policy, seed=seed, device="cpu", **arguments
     )
+    if is_site:
+        _start_as_a_site_would(actor_parts(model)[1], market.task)
+    return model
 
 
-def actor_parts(model: Any) -> tuple[Features, list[torch.nn.Linear]]:
+@torch.no_grad()
+def _start_as_a_site_would(layers: list[torch.nn.Linear], task: Task) -> None:
+    """Sell a little of each reserve, and stop only where the peak is likely.
+
+    Random actions would spend a month's downtime in days, and seldom meet one of the few peaks.
+    """
+    first, *middle, last = layers
+    reserves = [program.paid and program.direction == "up" for program in task.programs]
+    last.bias[:] = torch.tensor(np.where(reserves, 0.2, -0.5))
+    # One unit in each layer passes the peak's expected credit on, from about 120 $/MW up.
+    for layer in (first, *middle):
+        layer.weight[0] = 0
+        layer.weight[0, _PEAK_INPUT if layer is first else 0] = 1
+    first.bias[0] = -1
+    stops = [name == "curtail" for name in task.program_names]
+    last.weight[:, 0] = torch.tensor(np.where(stops, 1.5, -0.5))
+
+
+def actor_parts(model: Any) -> tuple[Features | SiteFeatures, list[torch.nn.Linear]]:
     """What lies between an observation and the deterministic action."""
     if isinstance(model, stable_baselines3.PPO):
         actor: Any = model.policy
@@ -93,8 +151,9 @@ def export(model: Any) -> Policy:
         return np.array(tensor.detach().numpy(), order="C")
 
     extractor, layers = actor_parts(model)
+    about = {"inputs": "site"} if isinstance(extractor, SiteFeatures) else {}
     return Policy(
         **{name: plain(array) for name, array in extractor.arrays.items()},
         layers=[(plain(layer.weight.T), plain(layer.bias)) for layer in layers],
-        about={"squash": bool(model.policy.squash_output)},
+        about=about | {"squash": bool(model.policy.squash_output)},
     )

@@ -4,19 +4,24 @@ import io
 from typing import Any
 
 import gymnasium
+from gymnasium.vector import VectorEnv
 
 from baselines.agents.learned import Policy
 from baselines.learning.augment import Hurdle, varied_table
+from baselines.learning.months import stitched_table
 from baselines.learning.network import algorithm_class, export, new_model
 from baselines.learning.run import Round
+from baselines.learning.shaping import ShapeSiteReward, Stagger
 from baselines.learning.vec_env import SB3VecEnv
 from cryptoas_gym.envs.task import env_id
 from cryptoas_gym.envs.wrappers import ScaleRewardVector
 
+_YEARS = 10  # of a site's months, stitched anew in each round
+
 
 def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
     algorithm, settings = this.run.algorithm, this.settings
-    env = _training_env(this)
+    env = SB3VecEnv(_site_envs(this) if this.run.task == "site" else _hourly_envs(this))
     seed = int(this.rng.integers(2**31))
     saved = saved or _to_bytes(new_model(algorithm, settings, env, seed))
     model = algorithm_class(algorithm).load(
@@ -33,7 +38,7 @@ def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
     return _to_bytes(model), export(model)
 
 
-def _training_env(this: Round) -> SB3VecEnv:
+def _hourly_envs(this: Round) -> VectorEnv[Any, Any, Any]:
     run, market = this.run, this.market
     vector = gymnasium.make_vec(
         env_id(run.task),
@@ -46,7 +51,19 @@ def _training_env(this: Round) -> SB3VecEnv:
     )
     if market.task.settlement == "must_run":
         vector = Hurdle(vector)
-    return SB3VecEnv(ScaleRewardVector(vector))
+    return ScaleRewardVector(vector)
+
+
+def _site_envs(this: Round) -> VectorEnv[Any, Any, Any]:
+    vector = gymnasium.make_vec(
+        env_id("site"),
+        this.settings.num_envs,
+        data=stitched_table(this.market, this.rng, _YEARS),
+        period="all",
+        autoreset_mode="SameStep",
+        **this.run.arguments,
+    )
+    return ShapeSiteReward(Stagger(vector))
 
 
 def _to_bytes(model: Any) -> bytes:

@@ -6,7 +6,6 @@ from typing import Any
 
 from cryptoas_gym.errors import InputError, unknown
 
-ROUNDS = 20  # each has new training data, a lower learning rate, a validation and a checkpoint
 STABLE_BASELINES = "baselines.learning.sb3"
 # The module that has each algorithm's `train_round`.
 MODULES = {
@@ -25,6 +24,7 @@ class Settings:
     arguments: dict[str, Any]  # the algorithm's own, as for Stable-Baselines3's constructor
     policy: dict[str, Any]  # the network's, as for its policy_kwargs
     action_noise: float = 0.0
+    rounds: int = 20  # each has new data, a lower learning rate, a validation and a checkpoint
 
     @property
     def rollout_steps(self) -> int:
@@ -65,6 +65,22 @@ SETTINGS = {
     ),
 }
 SITE_SETTINGS = {
+    "ppo": Settings(
+        steps=2_000_000,
+        num_envs=256,
+        learning_rate=3e-3,
+        arguments={
+            "gamma": 0.0,
+            "gae_lambda": 0.5,  # it matters only with a --discount above 0
+            "n_steps": 32,
+            "batch_size": 2048,
+            "n_epochs": 4,
+            "clip_range": 0.3,
+            "ent_coef": 0.005,
+        },
+        policy={"net_arch": [64, 64], "log_std_init": -0.9},
+        rounds=10,
+    ),
     "pathwise": Settings(
         steps=15_000_000,
         num_envs=32,  # months in each update

@@ -28,7 +28,7 @@ from baselines.learning.run import (
     Run,
     read_record,
 )
-from baselines.learning.settings import MODULES, ROUNDS, STABLE_BASELINES, Settings
+from baselines.learning.settings import MODULES, STABLE_BASELINES, Settings
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path, make_folder, write_bytes, write_json
@@ -75,7 +75,7 @@ def _train_rounds(
     }
     # The hours trained on by each round's end, in whole rollouts.
     rollouts = math.ceil(record["definition"]["steps"] / settings.rollout_steps)
-    count = min(ROUNDS, rollouts)
+    count = min(settings.rounds, rollouts)
     ends = [settings.rollout_steps * (rollouts * number // count) for number in range(count + 1)]
 
     saved, curve = _read_checkpoint(folder / CHECKPOINT_FILE)
@@ -86,11 +86,10 @@ def _train_rounds(
         this = Round(run, settings, market, number, count, steps - ends[number], rng)
         saved, policy = train_round(saved, this)
 
+        policy = replace(policy, about=about | policy.about | {"steps": steps})
         earned = validate(policy)
         if all(earned > point["validation_profit_per_hour"] for point in curve):
-            replace(policy, about=about | policy.about | {"steps": steps}).save(
-                folder / POLICY_FILE
-            )
+            policy.save(folder / POLICY_FILE)
             if MODULES[run.algorithm] == STABLE_BASELINES:
                 write_bytes(folder / MODEL_FILE, saved)
         curve.append({"steps": steps, "validation_profit_per_hour": earned})
