@@ -23,8 +23,8 @@ from baselines.evaluation.provenance import overlaps
 from baselines.evaluation.rollout import Result, evaluate, period_outcomes
 from baselines.evaluation.summary import Method
 from baselines.evaluation.tables import Summary as Summary
+from cryptoas_gym.envs.market import Market
 from cryptoas_gym.envs.observation import Outcome
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import InputError, unknown
 from cryptoas_gym.files import make_folder
 from cryptoas_gym.model.arrays import check_count
@@ -44,7 +44,7 @@ class Comparison:
     summary: Summary
     results: dict[str, Result]
     runs: dict[str, list[Result]]
-    task: Task
+    market: Market
     outcomes: Outcome
 
     @property
@@ -144,7 +144,7 @@ def compare(
         found | {"left_out": left_out},
         {label: method.mean for label, method in methods.items()},
         {label: method.runs for label, method in methods.items()},
-        inner.task,
+        inner.market,
         period_outcomes(inner, seed),
     )
 
@@ -196,10 +196,14 @@ def _seeds(label: str, value: Any) -> Sequence[Any]:
 def _entry(value: Any, env: Any) -> _Entry:
     """A trained policy that needs other features gets a twin of the environment that has them."""
     if _is_name(value):
-        inner, features = wrapped.single(env), features_needed(value)
-        if features and features != inner.features and inner.spec is not None:
+        try:
+            value = build_agent(value, env)
+        except UnfitAgentError:
+            inner, features = wrapped.single(env), features_needed(value)
+            if not features or inner.spec is None:
+                raise
             env = type(inner)(**inner.spec.kwargs | {"features": features, "render_mode": None})
-        value = build_agent(value, env)
+            value = build_agent(value, env)
     acting.check_can_act(value)
     return _Entry(value, env)
 

@@ -52,7 +52,7 @@ class Episode:
         self.stands_in = self._pupil is not None and not acting.accepts(
             env.action_space, self.inner.action_space
         )
-        self._own = {"reset": self.inner.reset, "step": self.inner.step}
+        self._own: dict[str, Any] = {"reset": self.inner.reset, "step": self.inner.step}
         self._begun = self._abandoned = False
 
     def __iter__(self) -> Iterator[Step]:

@@ -72,7 +72,10 @@ def scores_html(summary: Summary) -> str:
 
 
 def _titled(found: dict[str, Table]) -> list[str]:
-    return [f"<h3>{escape(title)}</h3>\n{_table(table)}" for title, table in found.items()]
+    return [
+        "\n".join([f"<h3>{escape(title)}</h3>", *map(_table, tables.pieces(table, 130))])
+        for title, table in found.items()
+    ]
 
 
 def _worst_days(benchmark: Comparison) -> Table:

@@ -71,7 +71,8 @@ def _date_axis(axes: Any) -> None:
 
 
 def _intervals(figure: Figure, found: Comparison) -> None:
-    summary, names = found.summary, _ranked(found)
+    summary, taking_part = found.summary, _taking_part(found)
+    names = [name for name in _ranked(found) if name in taking_part]
     shown = {"Profit": [summary["agents"][name] for name in names]}
     if summary["reference"] is not None:
         title = f"Less {_name(found, summary['reference'], 12)}"
@@ -94,7 +95,9 @@ def _highlighted(found: Comparison) -> list[str]:
     """The bound, the reference and the best of the rest, in the order of their profit."""
     ranked, summary = _ranked(found), found.summary
     first = [n for n in ranked if summary["agents"][n]["is_bound"] or n == summary["reference"]]
-    kept = list(dict.fromkeys(first + ranked))[:_MOST_LINES]
+    kept = list(dict.fromkeys(first + [n for n in ranked if n in _taking_part(found)]))[
+        :_MOST_LINES
+    ]
     return [name for name in ranked if name in kept]
 
 
@@ -111,6 +114,7 @@ def _cumulative_profit(figure: Figure, found: Comparison) -> None:
     dashes = ["-", (0, (5, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (2.5, 2.5))]
     styles = zip([COLOURS[i] for i in (0, 5, 2, 1, 3)], dashes, strict=True)
     lines = []
+    style: dict[str, Any]
     for name in named:
         if found.summary["agents"][name]["is_bound"]:
             style = agent_line("oracle") | {"linewidth": 1.1}
@@ -172,7 +176,9 @@ def _profit_parts(figure: Figure, found: Comparison) -> None:
     axes.use_sticky_edges = False
     axes.set(xlabel=f"{prefix}$/h", ylim=(len(names) - 0.5, -0.5))
     axes.set_yticks(rows, [_name(found, name) for name in names])
-    _legend(figure, [*handles, *marks], [*(part.replace("_", " ") for part in parts), "profit"])
+    _legend(
+        figure, [*handles, *marks], [*(str(part).replace("_", " ") for part in parts), "profit"]
+    )
 
 
 def _site_agents(found: Comparison) -> list[str]:
@@ -186,7 +192,7 @@ def _site_agents(found: Comparison) -> list[str]:
 def _site_month(figure: Figure, found: Comparison) -> None:
     """The summer month with the highest mean price, or failing one, any month with the highest."""
     names, hours = _site_agents(found), found.outcomes
-    own = {name: site.site_hours(found.results[name], found.task, hours) for name in names}
+    own = {name: site.site_hours(found.results[name], found.market.task, hours) for name in names}
     times = pd.DatetimeIndex(own[names[0]].index).tz_localize(None)
     months, peaks = times.to_period("M"), hours.peaks()
     prices = pd.Series(hours.real_time_price).groupby(months).mean()
@@ -194,9 +200,10 @@ def _site_month(figure: Figure, found: Comparison) -> None:
     rows = np.flatnonzero(months == month)
     panels = figure.subplots(len(names) + 3, sharex=True)
     load, price, *stops, left = panels
-    if hours.site is not None and hours.site.last_load[rows].any():
-        load.plot(times[rows[:-1]], hours.site.last_load[rows[1:]], color=_GREY, linewidth=0.8)
-        load.set_title("Grid load, as a share of the past year's highest", fontsize=10)
+    if "system_load" in found.market.table:
+        load_mw = found.market.table["system_load"].to_numpy(float)[found.market.first_row + rows]
+        load.plot(times[rows], load_mw / 1000, color=_GREY, linewidth=0.8)
+        load.set_title("The grid's load, GW", fontsize=10)
     else:
         load.set_title("The table has no load", fontsize=10)
     price.plot(times[rows], hours.real_time_price[rows], color=_GREY, linewidth=0.8)

@@ -1,4 +1,4 @@
-"""Intervals and summaries for heavy-tailed profit. `scripts/coverage.py` measures the intervals."""
+"""Intervals and summaries for heavy-tailed profit. `docs/scoring.md` has their coverage."""
 
 import numpy as np
 import pandas as pd

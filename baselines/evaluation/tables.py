@@ -21,8 +21,7 @@ _PLAIN_FIGURES = (
     "windfall_per_hour",
     "committed_mw",
 )
-# What fits the page of an article, in the small type that the tables use.
-_CHARACTERS_A_PAGE, _ROWS_A_PAGE = 100, 40
+_POINTS_A_PAGE, _ROWS_A_PAGE = 345, 40  # what fits a page of LaTeX's article
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -216,7 +215,7 @@ def as_text(summary: Summary, *, with_mine: bool) -> str:
     parts = [paragraph([summary["conclusion"]]), "\n".join(heading(summary))]
     parts += [text_table(scores_table(summary))]
     for title, table in further_tables(summary).items():
-        parts += [f"{title}:\n" + "\n\n".join(map(text_table, _pieces(table, 100, gap=2)))]
+        parts += [f"{title}:\n" + "\n\n".join(map(text_table, pieces(table)))]
     if with_mine:
         parts += ["The mine's profit, in $/h:\n" + text_table(mine_table(summary))]
         parts += [mine_note(summary)]
@@ -240,20 +239,36 @@ def as_latex(summary: Summary) -> str:
         header, *rows = ([shortened(c, 32) for c in row] for row in [table.header, *table.rows])
         for first in range(0, len(rows), _ROWS_A_PAGE):
             part = Table(header, rows[first : first + _ROWS_A_PAGE])
-            for number, piece in enumerate(_pieces(part, _CHARACTERS_A_PAGE, gap=1)):
+            for number, piece in enumerate(pieces(part, _POINTS_A_PAGE, _points)):
                 floats.append(_latex_table(piece, "Continued." if first or number else caption))
     return "\n".join(floats)
 
 
-def _pieces(table: Table, characters: int, gap: int) -> list[Table]:
+def _points(cell: str) -> float:
+    """Roughly a cell's width in the small type of our LaTeX tables, with its padding."""
+    return 4 + sum(2.6 if c in " ,.-ijl" else 6.6 if c.isupper() or c in "%mw" else 4 for c in cell)
+
+
+def pieces(
+    table: Table, limit: float = 100, width: Callable[[str], float] = lambda cell: len(cell) + 2
+) -> list[Table]:
     """A wide table as narrower ones, each of which repeats the first column."""
     rows = [table.header, *table.rows]
-    widths = [max(map(len, column)) + gap for column in zip(*rows, strict=True)]
+    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
+
+    def fits(group: list[int]) -> bool:
+        return sum(widths[i] for i in group) <= limit
+
     groups = [[0, 1]]
     for column in range(2, len(widths)):
-        if sum(widths[i] for i in groups[-1]) + widths[column] > characters:
+        if not fits([*groups[-1], column]):
             groups.append([0])
         groups[-1].append(column)
+    # A last piece of one or two columns looks lost.
+    while (
+        groups[1:] and len(groups[-1]) < 4 < len(groups[-2]) and fits(groups[-1] + groups[-2][-1:])
+    ):
+        groups[-1].insert(1, groups[-2].pop())
     cuts = [[[row[i] for i in group] for row in rows] for group in groups]
     return [Table(cut[0], cut[1:]) for cut in cuts]
 

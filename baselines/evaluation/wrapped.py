@@ -131,6 +131,8 @@ def lenders(layer: Any, trained_under: list[Any]) -> list[Any]:
 
 
 def _is_statistic(value: Any) -> bool:
+    if hasattr(value, "step"):  # the next wrapper in, which may have a `mean` of its own
+        return False
     if isinstance(value, dict):
         return bool(value) and all(map(_is_statistic, value.values()))
     return isinstance(value, int | float) or (hasattr(value, "mean") and hasattr(value, "var"))

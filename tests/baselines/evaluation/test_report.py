@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 import pytest
 
 from baselines import compare
+from baselines.evaluation.tables import Table, pieces
 from cryptoas_gym import Program
 from tests.markets import make
 
@@ -65,3 +66,11 @@ def test_names_stay_text_in_latex_and_markdown(folder):
     assert r"| =1+1 \<b\>\_a\|\&\$\\frac{x\$ | " in (folder / "table.md").read_text(
         encoding="utf-8"
     )
+
+
+def test_a_wide_table_is_cut_into_pieces_that_fit_and_lose_nothing():
+    table = Table(["agent", *map(str, range(100, 113))], [["a", *map(str, range(200, 213))]])
+    cut = pieces(table, 7 + 6 * 5)
+    assert [len(piece.header) - 1 for piece in cut] == [6, 4, 3]
+    assert {piece.rows[0][0] for piece in cut} == {"a"}
+    assert [cell for piece in cut for cell in piece.rows[0][1:]] == table.rows[0][1:]

@@ -124,16 +124,16 @@ def test_a_users_own_statistics_are_put_back():
     class Centred(gymnasium.ObservationWrapper):
         def __init__(self, env):
             super().__init__(env)
-            self.mean = np.zeros(env.observation_space.shape)
+            self.mean, self.var = np.zeros(env.observation_space.shape), 1.0
 
         def observation(self, observation):
             self.mean += 0.01 * (observation - self.mean)
             return observation - self.mean
 
-    env = Centred(plain())
+    env = wrappers.TransformReward(centred := Centred(plain()), abs)
     first, second = (evaluate(lambda seen: seen[5:8] / 4, env).profit_per_hour for _ in range(2))
     assert first == second != 0
-    assert not env.mean.any()
+    assert not centred.mean.any()
 
 
 def test_time_limits():
