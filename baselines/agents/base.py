@@ -5,7 +5,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.agents.memory import Memory
+from baselines.agents.memory import Memory, Scenarios
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.errors import InputError
@@ -63,7 +63,7 @@ class Agent:
     def action_for(self, hour: Hour) -> Array32:
         """`act`, for an observation that is already decoded."""
         profile_mw = self.choose(hour)
-        if np.shape(profile_mw) != (len(self.task.programs),):
+        if np.asarray(profile_mw).shape != self.task.limits_mw.shape:
             raise InputError(
                 f"{type(self).__name__}.choose must return the MW for each of "
                 f"{self.task.program_names}. It returned {profile_mw!r}."
@@ -84,7 +84,11 @@ class Agent:
         """The most that each program takes in this hour."""
         return self.task.limits_mw * hour.on_offer
 
-    def problem(self, hour: Hour, scenarios: Outcome) -> Problem:
+    def same_hour_scenarios(self, hour: Hour, days: int) -> Scenarios:
+        """The outcomes at this hour of the day, on each of the last `days`."""
+        return self.past.scenarios(self.past.same_hour_rows(hour.hour_of_day, days))
+
+    def problem(self, hour: Hour, scenarios: Scenarios | Outcome) -> Problem:
         """This hour's prices and revenues, with the scenarios' real-time prices and deployments."""
         return Problem(
             exposure=exposure(self._deployment_of(scenarios), self.task.downward),
@@ -95,7 +99,7 @@ class Agent:
             settlement=self.task.settlement,
         )
 
-    def _deployment_of(self, scenarios: Outcome) -> Array:
+    def _deployment_of(self, scenarios: Scenarios | Outcome) -> Array:
         """A product that did not exist yet was not deployed, but that does not make it free.
 
         In such hours it gets the mean deployment of the programs in its direction.

@@ -43,12 +43,12 @@ def cheapest_profile(planes: Array, capacity_mw: float, limits_mw: Array) -> Arr
     """`solve_exact`, for a cost that is already in pieces: see `as_planes`."""
     size = len(limits_mw) + 1
     corner, edges, tangent, cut = np.zeros(size), np.eye(size), np.zeros(size), np.zeros(size)
-    if not _cut(
-        corner, edges, tangent, cut, planes, np.arange(len(planes)), capacity_mw, limits_mw
-    ):
+    problem = planes, np.arange(len(planes)), capacity_mw, limits_mw
+    is_sound = len(planes) and math.isfinite(planes.sum() + sum(limits_mw.tolist()))
+    if not (is_sound and _cut(corner, edges, tangent, cut, *problem)):
         raise InputError(
-            "Found no optimum. Exposures, margins and capacities must be finite numbers, and "
-            "limits must be 0 or more."
+            "Found no optimum. Give at least one scenario, finite exposures, margins and capacities, "
+            "and limits of 0 or more."
         )
     return corner[:-1]
 
@@ -111,7 +111,8 @@ def _cut(
                     is_used = corner[i] > _ROUNDING * capacity_mw
                     corner[i] = min(corner[i], limits_mw[i]) if is_used else 0.0
                 return True
-        _move_to_cut(corner, edges, cut, excess, tilt)
+        if not _move_to_cut(corner, edges, cut, excess, tilt):
+            break
     return False
 
 
@@ -133,10 +134,10 @@ def _broken_bound(cut: Array, profile_mw: Array, capacity_mw: float, limits_mw: 
 
 
 @inlined
-def _move_to_cut(corner: Array, edges: Array, cut: Array, excess: float, tilt: float) -> None:
+def _move_to_cut(corner: Array, edges: Array, cut: Array, excess: float, tilt: float) -> bool:
     """Follow the edge that removes the `excess` for the least rise, and turn the edges to match."""
     size = len(corner)
-    best, best_rise, best_relief = 0, np.inf, np.nan
+    best, best_rise, best_relief = -1, np.inf, 0.0
     for k in range(size):
         relief = length = 0.0
         for i in range(size):
@@ -148,6 +149,8 @@ def _move_to_cut(corner: Array, edges: Array, cut: Array, excess: float, tilt: f
             rise += tilt * math.sqrt(i + 1) * edges[k, i]
         if relief > _ROUNDING * length and rise / relief < best_rise:
             best, best_rise, best_relief = k, rise / relief, relief
+    if best < 0:  # no edge meets the cut, so nothing is feasible
+        return False
     for i in range(size):
         edges[best, i] /= best_relief
         corner[i] += excess * edges[best, i]
@@ -158,3 +161,4 @@ def _move_to_cut(corner: Array, edges: Array, cut: Array, excess: float, tilt: f
                 across += cut[i] * edges[k, i]
             for i in range(size):
                 edges[k, i] += across * edges[best, i]
+    return True

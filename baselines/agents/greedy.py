@@ -80,7 +80,7 @@ class Greedy(Agent):
         self.days = days
 
     def choose(self, hour: Hour) -> Array:
-        scenarios = self.past.same_hour(hour.hour_of_day, self.days)
-        if len(scenarios) == 0:
+        if len(self.past) == 0:
             return np.zeros(len(self.task.programs))
+        scenarios = self.same_hour_scenarios(hour, self.days)
         return solve_greedy(**self.problem(hour, scenarios))

@@ -1,11 +1,19 @@
 """The outcomes that an agent has learned of so far."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cryptoas_gym.envs.observation import Outcome
-from cryptoas_gym.model.arrays import Indices
+from cryptoas_gym.model.arrays import Array, Indices, Mask
+
+
+class Scenarios(NamedTuple):
+    """Past outcomes that stand for what the coming hour may bring, a row each."""
+
+    real_time_price: Array
+    deployment: Array
+    on_offer: Mask
 
 
 class Memory:
@@ -35,13 +43,26 @@ class Memory:
 
     def same_hour(self, hour_of_day: object, days: int) -> Outcome:
         """That hour of each of the last `days`; in the very first day, any hour."""
+        return self.at(self.same_hour_rows(hour_of_day, days))
+
+    def same_hour_rows(self, hour_of_day: object, days: int) -> Indices:
+        """The numbers of the hours in `same_hour`, from 0 for the oldest known."""
         first = max(0, self._count - 24 * days)
         matches = (self._hours.hour_of_day[first : self._count] == hour_of_day).nonzero()[0]
-        return self.at(first + matches) if len(matches) else self.recent(days)
+        return first + matches if len(matches) else np.arange(first, self._count)
 
     def at(self, rows: Indices) -> Outcome:
-        """The hours with these numbers, from 0 for the oldest to `len(self) - 1`."""
+        """The hours with these numbers."""
         return self._hours.map(lambda field: field.take(rows, axis=0))  # quicker than [rows]
+
+    def scenarios(self, rows: Indices) -> Scenarios:
+        """The part of `at(rows)` that the paper's program needs, in a quarter of the time."""
+        hours = self._hours
+        return Scenarios(
+            hours.real_time_price.take(rows),
+            hours.deployment.take(rows, axis=0),
+            hours.on_offer.take(rows, axis=0),
+        )
 
 
 def _write(fields: dict[str, Any], row: int, values: dict[str, Any]) -> None:

@@ -132,8 +132,8 @@ class Regulation(Agent):
 
     def choose(self, hour: Hour) -> Array:
         profile_mw = np.zeros(len(self.task.programs))
-        scenarios = self.past.same_hour(hour.hour_of_day, self.days)
-        if len(scenarios) > 0:
+        if len(self.past) > 0:
+            scenarios = self.same_hour_scenarios(hour, self.days)
             expected = _ExpectedCost(
                 hour.revenues - scenarios.real_time_price[:, None],
                 self.capacities_mw,

@@ -165,9 +165,9 @@ class RiskAware(Agent):
         self.risk_aversion, self.days, self.full_covariance = risk_aversion, days, full_covariance
 
     def choose(self, hour: Hour) -> Array:
-        scenarios = self.past.same_hour(hour.hour_of_day, self.days)
-        if len(scenarios) == 0:
+        if len(self.past) == 0:
             return np.zeros(len(self.task.programs))
+        scenarios = self.same_hour_scenarios(hour, self.days)
         problem = self.problem(hour, scenarios)
         mean, variance = profit_moments(problem, full_covariance=self.full_covariance)
         # This is `solve_risk_aware` without its checks, which moments from samples always pass.

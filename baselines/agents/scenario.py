@@ -80,7 +80,7 @@ class Scenario(Agent):
         near = np.flatnonzero(distances <= np.partition(sample, count - 1)[count - 1])
         columns = near[distances[near].argpartition(count - 1)[:count]]
         rows = known - 1 - (known - 1 - columns) % len(distances)
-        problem = self.problem(hour, self.past.at(rows))
+        problem = self.problem(hour, self.past.scenarios(rows))
         problem["prices"] = hour.prices - self.hurdle
         return solve_exact(**problem)
 

@@ -50,6 +50,7 @@ def solve_ssgd(
     path_mw = np.zeros((iterations, programs))
     _descend(
         path_mw,
+        np.zeros(programs + 1),
         as_planes(pieces),
         np.random.default_rng(seed).integers(scenarios, size=(iterations, batch_size)),
         float(diameter_mw(capacity_mw, programs) / gradient_bound),
@@ -62,14 +63,17 @@ def solve_ssgd(
 @compiled
 def _descend(
     path_mw: Array,
+    gradient: Array,
     planes: Array,
     batches: Indices,
     first_step: float,
     capacity_mw: float,
     limits_mw: Array,
 ) -> None:
-    """Algorithm 1's loop. It fills each row of `path_mw` from the row before."""
-    gradient = np.empty(len(limits_mw) + 1)  # the last number is the tangent's intercept
+    """Algorithm 1's loop. It fills each row of `path_mw` from the row before.
+
+    `gradient` is room for each step's tangent plane: the slopes, then an intercept.
+    """
     for j in range(1, len(path_mw)):
         tangent_into(gradient, planes, batches[j - 1], path_mw[j - 1])
         step = first_step / math.sqrt(j)
@@ -91,9 +95,9 @@ class SSGD(Agent):
         self.iterations, self.batch_size, self.days = iterations, batch_size, days
 
     def choose(self, hour: Hour) -> Array:
-        scenarios = self.past.same_hour(hour.hour_of_day, self.days)
-        if len(scenarios) == 0:
+        if len(self.past) == 0:
             return np.zeros(len(self.task.programs))
+        scenarios = self.same_hour_scenarios(hour, self.days)
         return solve_ssgd(
             **self.problem(hour, scenarios),
             iterations=self.iterations,
