@@ -40,6 +40,8 @@ class Agent:
         self.task = inner.task
         self.capacity_mw = inner.task.facility.capacity_mw
         self.capacities_mw = inner.task.facility.capacities_mw  # of each machine type
+        paid = np.array([[program.paid] for program in self.task.programs])
+        self._alike = (paid & (self.task.downward[:, None] == self.task.downward)).astype(float)
         self._layout = inner.market.layout
 
     def fit(self, history: Outcome, seed: int) -> None:
@@ -100,12 +102,12 @@ class Agent:
         )
 
     def _deployment_of(self, scenarios: Scenarios | Outcome) -> Array:
-        """A product that did not exist yet was not deployed, but that does not make it free.
+        """A program that did not exist yet was not deployed, but that does not make it free.
 
-        In such hours it gets the mean deployment of the programs in its direction.
+        In such hours it gets the mean deployment of the paid programs in its direction.
         """
         if scenarios.on_offer.all():
             return scenarios.deployment
-        alike = (self.task.downward[:, None] == self.task.downward).astype(float)
+        alike = self._alike
         typical = scenarios.deployment @ alike / np.maximum(scenarios.on_offer @ alike, 1)
         return np.where(scenarios.on_offer, scenarios.deployment, typical)

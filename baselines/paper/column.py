@@ -9,7 +9,6 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from cryptoas_gym.display.style import figure
-from cryptoas_gym.files import legible
 
 WIDTH_INCHES = 4.4  # shrunk to a column of 3.4 inches, its 9-point text is still 7 points
 
@@ -17,9 +16,9 @@ WIDTH_INCHES = 4.4  # shrunk to a column of 3.4 inches, its 9-point text is stil
 @contextmanager
 def column_figure(origin: str, folder: Path, name: str, height: float) -> Iterator[Figure]:
     """Yield a figure to draw on, then write it as PNG and PDF. `origin` goes in the corner."""
-    lines = [textwrap.fill(part, 64) for part in legible(origin).split("; ")]
+    lines = [textwrap.fill(part, 64) for part in origin.split("; ")]
     paths = [folder / f"{name}.{kind}" for kind in ("png", "pdf")]
-    with figure(";\n".join(lines), *paths, size=(WIDTH_INCHES, height)) as drawing:
+    with figure(";\n".join(lines), *paths, size=(WIDTH_INCHES, height), dpi=170) as drawing:
         # `figure` puts these settings back afterwards.
-        matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 10, "savefig.dpi": 170})
+        matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 10})
         yield drawing

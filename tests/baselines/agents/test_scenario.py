@@ -58,3 +58,12 @@ def test_its_scenarios_are_the_nearest_hours(monkeypatch):
     )
     nearest = past.real_time_price[np.argsort(distances)[:7]]
     assert sorted(used[0].real_time_price) == sorted(nearest)
+
+
+def test_a_sites_own_stops_are_not_like_a_new_program():
+    table = flat_table(62, rrs_deployment=0.2, ecrs_price=[np.nan] * 744 + [9] * 744)
+    arguments = {"programs": ["rrs", "ecrs", "curtail"], "peak_charge": 0}
+    env = make("CryptoASSite-v0", table, period="2028-08-01:2028-09-01", **arguments)
+    agent, hour = make_agent("greedy", env), env.unwrapped.decode(env.reset(seed=0)[0])
+    exposure = agent.problem(hour, agent.past.recent(1))["exposure"]
+    assert exposure.tolist() == [[0.2, 0.2, 1]] * 24

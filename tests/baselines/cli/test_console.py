@@ -45,7 +45,7 @@ def test_commands_in_an_ascii_locale(tmp_path):
     commands = [
         ["paper", "--help"],
         ["paper", "regulation", "--data", "marché.csv", "--out", "é"],
-        ["benchmark", "--data", "marché.csv", "--agents", "even"],
+        ["benchmark", "--data", "marché.csv", "--agents", "even", "--out", "é"],
         ["benchmark", "--agents", "λ"],
     ]
     script = (
@@ -64,6 +64,7 @@ def test_commands_in_an_ascii_locale(tmp_path):
     exits = [line for line in done.stdout.splitlines() if line.startswith(b"exit")]
     assert exits == [b"exit 0"] * 3 + [b"exit 1"], done.stderr
     assert (tmp_path / "é" / "regulation.pdf").is_file()
+    assert "marché.csv" in (tmp_path / "é" / "report.html").read_text(encoding="utf-8")
 
 
 def opens_text_with_no_encoding(call):
