@@ -47,8 +47,8 @@ def cheapest_profile(planes: Array, capacity_mw: float, limits_mw: Array) -> Arr
     is_sound = len(planes) and math.isfinite(planes.sum() + sum(limits_mw.tolist()))
     if not (is_sound and _cut(corner, edges, tangent, cut, *problem)):
         raise InputError(
-            "Found no optimum. Give at least one scenario, finite exposures, margins and capacities, "
-            "and limits of 0 or more."
+            "Found no optimum. Give at least one scenario, finite exposures, margins and "
+            "capacities, and limits of 0 or more."
         )
     return corner[:-1]
 
