@@ -50,7 +50,7 @@ def rules(table: pd.DataFrame, task: str, seed: int) -> dict[str, Array]:
         "that, only at high prices": fixed * taken,
         "even shares": even,
         "the best program in hindsight": hindsight,
-        "only reg_up": alone["reg_up"],
+        **{f"only {name}": alone[name] for name in ("reg_up", "reg_down", "rrs") if name in alone},
         "at high prices, less always": fixed * taken - fixed,
         f"{best}, less even shares": fixed - even,
         "hindsight, less at high prices": hindsight - fixed * taken,
@@ -67,7 +67,8 @@ def site_agents(table: pd.DataFrame, seed: int) -> dict[str, Array]:
 
 
 def block_means(hourly: pd.Series, count: int) -> Array:
-    return hourly.groupby(statistics.blocks(hourly.index, count)[1]).mean().to_numpy(float)
+    block = statistics.blocks(hourly.index, count)[1]
+    return np.bincount(block, hourly.to_numpy(float)) / np.bincount(block)
 
 
 def resampled_weeks(hourly: pd.Series) -> Interval:

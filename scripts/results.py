@@ -1,6 +1,6 @@
 """Rebuild the tables and pictures of docs/results.md and the README: python scripts/results.py
 
-It needs the ERCOT history, and about ten minutes. Delete --cache to score the agents again.
+It needs the ERCOT history, and about five minutes. Delete --cache to score the agents again.
 """
 
 import json
@@ -13,10 +13,10 @@ import pandas as pd
 import typer
 from matplotlib.image import imsave
 
-from baselines import evaluate, make_agent, rollout
+from baselines import compare, evaluate, make_agent, rollout
 from baselines.cli.main import run
 from baselines.evaluation import tables
-from baselines.evaluation.benchmark import Summary, run_benchmark
+from baselines.evaluation.benchmark import Summary
 from baselines.evaluation.pages import fill_blocks
 from baselines.evaluation.rollout import make_env
 from baselines.evaluation.tables import Table, between, dollars, label, markdown_table
@@ -25,13 +25,26 @@ from cryptoas_gym.files import atomic_path, write_json
 
 ROOT = Path(__file__).resolve().parents[1]
 OTHER_ZONES = ["LZ_NORTH", "LZ_HOUSTON", "LZ_SOUTH"]
-PRODUCTS = TASKS["market"].program_names
+PROGRAMS = TASKS["market"].program_names
 CHANGES: dict[str, dict[str, Any]] = {
     "must_run settlement": {"settlement": "must_run"},
-    "ERCOT's five products": {"settlement": "must_run", "programs": PRODUCTS},
+    "ERCOT's five programs": {"settlement": "must_run", "programs": PROGRAMS},
     "regulation limited to 50 MW": {"settlement": "must_run", "programs": TASKS["market"].programs},
 }
-HEADLINE = ["even", "ogd", "ogd_adaptive", "ssgd", "scenario", "ppo", "sac", "oracle"]
+HOURLY_TASKS = ["paper", "market"]  # the site has a page and a script of its own
+YEARS = "2021-01-01:2025-01-01"
+UNTRAINED = ["even", "fixed", "ssgd", "ogd", "ogd_adaptive", "risk_aware", "greedy", "regulation"]
+UNTRAINED += ["scenario", "oracle"]
+HEADLINE = {
+    "even": "equal shares of all programs",
+    "ogd": "the paper's online gradient descent",
+    "ogd_adaptive": "the same, with an adaptive step",
+    "ssgd": "the paper's stochastic subgradient descent",
+    "scenario": "the best choice for similar past hours",
+    "ppo": "reinforcement learning (PPO)",
+    "sac": "reinforcement learning (SAC)",
+    "oracle": "knows each hour's outcome",
+}
 
 
 def scored(
@@ -41,7 +54,7 @@ def scored(
     if not path.exists():
         print(f"Scoring {name}", flush=True)
         env = make_env(task, data="ercot", **{"period": "test"} | arguments)
-        write_json(path, run_benchmark(env, agents).summary)
+        write_json(path, compare(agents, env, by="year").summary)
     summary: Summary = json.loads(path.read_text(encoding="utf-8"))
     return summary
 
@@ -67,6 +80,18 @@ def profit_and_capture(score: dict[str, Any]) -> list[str]:
     ]
 
 
+def headline(test: dict[str, Summary]) -> Table:
+    titles = [" task, $/h", " task, capture"]
+    table = side_by_side(
+        test, lambda s: [with_interval(s), f"{s['capture']:z.2f}"], titles, HEADLINE
+    )
+    for row, what in zip(
+        [table.header, *table.rows], ["what it is", *HEADLINE.values()], strict=True
+    ):
+        row.insert(1, what)
+    return table
+
+
 def leads(summary: Summary) -> Table:
     rows = []
     for name, score in summary["agents"].items():
@@ -79,6 +104,17 @@ def leads(summary: Summary) -> Table:
             )
     header = ["agent", "lead over ssgd", "of which windfall", "the rest", "profit less windfall"]
     return Table(header, rows)
+
+
+def by_year(summary: Summary) -> Table:
+    years = list(summary["agents"]["oracle"]["by"])
+    rows = [
+        [label(name, score)]
+        + [f"{dollars(y['profit_per_hour'])} ({y['capture']:z.2f})" for y in score["by"].values()]
+        + [f"{score['total_dollars'] / 1e6:,.0f}"]
+        for name, score in summary["agents"].items()
+    ]
+    return Table(["agent", *years, "total, million $"], rows)
 
 
 def one_change_at_a_time(steps: dict[str, Summary]) -> Table:
@@ -128,8 +164,11 @@ def draw_episode() -> None:
 
 def main(cache: Path = ROOT / "results" / "docs") -> None:
     score = partial(scored, cache)
-    test = {task: score(f"{task}-test", task) for task in TASKS}
-    validation = {task: score(f"{task}-validation", task, period="validation") for task in TASKS}
+    test = {task: score(f"{task}-test", task) for task in HOURLY_TASKS}
+    validation = {
+        task: score(f"{task}-validation", task, period="validation") for task in HOURLY_TASKS
+    }
+    years = {task: score(f"{task}-years", task, UNTRAINED, period=YEARS) for task in HOURLY_TASKS}
     zones = {zone: score(f"paper-test-{zone}", "paper", zone=zone) for zone in OTHER_ZONES}
     steps = {"CryptoAS-v0": test["paper"]}
     for number, (change, arguments) in enumerate(CHANGES.items()):
@@ -150,10 +189,10 @@ def main(cache: Path = ROOT / "results" / "docs") -> None:
         "mine": tables.mine_table(test["market"]),
         "quarters": quarters(),
         "changes": one_change_at_a_time(steps),
+        "paper_years": by_year(years["paper"]),
+        "market_years": by_year(years["market"]),
         "validation": side_by_side(validation, profit_and_capture, both, everyone),
-        "headline": side_by_side(
-            test, lambda s: [with_interval(s), f"{s['capture']:z.2f}"], both, HEADLINE
-        ),
+        "headline": headline(test),
     }
     for page in ("docs/results.md", "README.md"):
         fill_blocks(ROOT / page, {name: markdown_table(table) for name, table in found.items()})
