@@ -2,6 +2,7 @@
 
 Actions are random, and drawn before the clock starts. Resets are included. The environments take
 turns in short rounds, so that a busy machine slows all alike, and each figure is a median.
+`scripts/benchmark_speed.py` compares the benchmark, and the time to a first step, with a release.
 """
 
 import resource
@@ -45,7 +46,7 @@ def compare(title: str, envs: list[Any], rate: Any, steps: int) -> None:
     for i, name in enumerate(IDS):
         speed = statistics.median(rates[i] for rates in rounds)
         ratio = statistics.median(rates[i] / rates[0] for rates in rounds)
-        print(f"  {name:32} {speed:12,.0f} steps/s  {ratio:5.2f} x CartPole")
+        print(f"  {name:20} {speed:12,.0f} steps/s  {ratio:5.2f} x CartPole")
 
 
 def peak_memory() -> None:
@@ -63,5 +64,5 @@ def peak_memory() -> None:
 if __name__ == "__main__":
     compare("gymnasium.make", [gymnasium.make(name) for name in IDS], single_rate, 168 * 30)
     vectors = [gymnasium.make_vec(name, num_envs=1024) for name in IDS]
-    compare("gymnasium.make_vec, 1,024 environments", vectors, vector_rate, 169 * 3)
+    compare("gymnasium.make_vec, 1,024 environments", vectors, vector_rate, 169 * 5)
     peak_memory()

@@ -103,7 +103,7 @@ def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
     months = as_months(env, int(this.rng.integers(2**31)))
 
     torch.manual_seed(this.run.seed)
-    network = _new_network(months, settings.policy["net_arch"])
+    network = new_network(months, settings.policy["net_arch"])
     optimiser = torch.optim.AdamW(network.parameters(), betas=(0.8, 0.98), weight_decay=0.05)
     if saved:
         weights, moments = torch.load(io.BytesIO(saved))
@@ -122,7 +122,7 @@ def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
         optimiser.step()
 
     torch.save((network.state_dict(), optimiser.state_dict()), buffer := io.BytesIO())
-    return buffer.getvalue(), _export(network, env)
+    return buffer.getvalue(), export(network, env)
 
 
 def as_months(env: Any, seed: int) -> Months:
@@ -150,7 +150,7 @@ def as_months(env: Any, seed: int) -> Months:
     )
 
 
-def _new_network(months: Months, widths: list[int]) -> torch.nn.Sequential:
+def new_network(months: Months, widths: list[int]) -> torch.nn.Sequential:
     """It starts as a sensible rule: mean deployments, and downtime at 150 $/MWh if on pace."""
     programs = months.exposures.shape[-1]
     layers: list[torch.nn.Module] = []
@@ -163,7 +163,7 @@ def _new_network(months: Months, widths: list[int]) -> torch.nn.Sequential:
     return torch.nn.Sequential(*layers, last)
 
 
-def _export(network: torch.nn.Sequential, env: Any) -> Policy:
+def export(network: torch.nn.Sequential, env: Any) -> Policy:
     linear = [layer for layer in network if isinstance(layer, torch.nn.Linear)]
     layers = [(l.weight.detach().numpy().T.copy(), l.bias.detach().numpy().copy()) for l in linear]  # noqa: E741
     ones = np.ones(linear[0].in_features, np.float32)

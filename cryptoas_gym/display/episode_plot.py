@@ -1,81 +1,127 @@
 """The picture of an episode so far."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from cryptoas_gym.data.table import describe_origin
-from cryptoas_gym.display.style import STYLE
+from cryptoas_gym.display.style import STYLE, program_colour
+from cryptoas_gym.envs.base import profit_of
 from cryptoas_gym.envs.market import Market
+from cryptoas_gym.envs.observation import LONGEST_MONTH_HOURS
 from cryptoas_gym.model.arrays import Array
 
-_WINDOW_HOURS = 168
-_LABELS = ["energy\n$/MWh", "programs\n$/MW", "committed\nMW", "deployed\nMW", "profit\nthousand $"]
+_WEEK_HOURS = 168
+_PANELS = {
+    "energy": "energy\n$/MWh",
+    "offers": "programs\n$/MW",
+    "committed": "committed\nMW",
+    "deployed": "deployed\nMW",
+    "load": "grid load\nGW",
+    "downtime": "downtime\nleft, GWh",
+    "profit": "profit",
+}
+_SITE_PANELS = ("load", "downtime")
 _ENERGY = {"real-time price": "#000000", "mining revenue": "#999999"}
+_LINE: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1}
+_TEXT: dict[Any, Any] = {"font.size": 8.5, "axes.titlesize": 9.5, "legend.fontsize": 8.5}
 
 
 def draw_episode(
-    figure: Figure,
-    market: Market,
-    first_row: int,
-    episode_hours: int,
-    profile_mw: Array,
-    deployment: Array,
-    profit: Array,
+    figure: Figure, market: Market, first_row: int, episode_hours: int, infos: Mapping[str, Array]
 ) -> None:
-    """Draw the last week of the hours settled so far. Axes are kept, as they are slow to make."""
-    first, done = max(0, len(profit) - _WINDOW_HOURS), len(profit)
+    """Draw the last week of the hours settled so far, or a site's last month.
+
+    `infos` has a row for each of those hours. Axes are kept, as they are slow to make.
+    """
+    is_site, done = market.task.site is not None, len(infos["time"])
+    window = LONGEST_MONTH_HOURS if is_site else _WEEK_HOURS
+    first = max(0, done - window)
     rows, edges = slice(first_row + first, first_row + done), np.arange(first, done + 1)
-    with rc_context(STYLE):
+    programs = market.task.program_names
+    colours = [program_colour(name, programs) for name in programs]
+    names = [name for name in _PANELS if is_site or name not in _SITE_PANELS]
+    with rc_context(STYLE | _TEXT):
         if not figure.axes:
-            _make_panels(figure, market)
-        energy, offers, committed, deployed, total = figure.axes
+            _make_panels(figure, market, names, colours)
+        panels = dict(zip(names, figure.axes, strict=True))
         for axes in figure.axes:
             for artist in [*axes.lines, *axes.collections]:
                 artist.remove()
             axes.relim()
 
-        line: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1.3}
-        dollars = market.real_time_price[rows], market.revenues[rows].min(axis=1)
-        for series, colour in zip(dollars, _ENERGY.values(), strict=True):
-            energy.plot(edges, _held(series), color=colour, **line)
-        prices = np.where(market.on_offer[rows], market.prices[rows], np.nan)
-        colours = [f"C{i}" for i in range(prices.shape[1])]
-        for series, colour in zip(prices.T, colours, strict=True):
-            offers.plot(edges, _held(series), color=colour, **line)
-        for axes, mw in ((committed, profile_mw), (deployed, profile_mw * deployment)):
-            axes.stackplot(edges, _held(mw[first:]).T, colors=colours, step="post", linewidth=0)
-        so_far = np.cumsum(np.append(0, profit))
-        total.plot(edges, so_far[edges] / 1000, color="#000000")
+        energy = np.column_stack([market.real_time_price[rows], market.revenues[rows].min(axis=1)])
+        _draw_prices(panels["energy"], edges, energy, list(_ENERGY.values()))
+        offered = market.on_offer[rows] & [program.paid for program in market.task.programs]
+        _draw_prices(
+            panels["offers"], edges, np.where(offered, market.prices[rows], np.nan), colours
+        )
+        committed_mw = infos["profile_mw"][first:]
+        deployed_mw = committed_mw * infos["deployment"][first:]
+        for name, mw in (("committed", committed_mw), ("deployed", deployed_mw)):
+            panels[name].stackplot(edges, _held(mw).T, colors=colours, step="post", linewidth=0)
+        if is_site:
+            left_gwh = infos["downtime_left_mwh"][first:] / 1000
+            panels["downtime"].plot(edges, _held(left_gwh), color="#000000", **_LINE)
+        if market.grid is not None and "system_load" in market.table:
+            load_gw = market.grid.load_mw[rows] / 1000
+            panels["load"].plot(edges, _held(load_gw), color="#000000", **_LINE)
+        so_far = np.cumsum(np.append(0, profit_of(infos)))
+        unit, dollars = ("million", 1e6) if abs(so_far).max() >= 1e6 else ("thousand", 1e3)
+        panels["profit"].plot(edges, so_far[edges] / dollars, color="#000000")
+        panels["profit"].set_ylabel(f"profit\n{unit} $")
 
-        total.set_xlim(first, first + min(episode_hours, _WINDOW_HOURS))
-        total.set_xlabel(f"hours from {market.times[first_row]:%Y-%m-%d %H:%M}")
+        panels["profit"].set_xlim(first, first + min(episode_hours, window))
+        panels["profit"].set_xlabel(f"hours from {market.times[first_row]:%Y-%m-%d %H:%M}")
         title = f"Profit so far: {so_far[-1]:,.0f} $, on {describe_origin(market.table)}"
-        energy.set_title(title, y=1)
+        panels["energy"].set_title(title, y=1)
         figure.canvas.draw()
 
 
-def _make_panels(figure: Figure, market: Market) -> None:
+def _draw_prices(axes: Axes, edges: Any, prices: Array, colours: list[str]) -> None:
+    for series, colour in zip(prices.T, colours, strict=True):
+        axes.plot(edges, _held(series), color=colour, **_LINE)
+    low, high = np.nanmin(prices, initial=0), np.nanmax(prices, initial=10)
+    # The scale is logarithmic beyond 10, so that one spike does not flatten all other hours.
+    ticks = [0, 10, 100] if high < 300 else [0, 100, 1000] if high < 3000 else [0, 100, 10_000]
+    axes.set_yticks(ticks)
+    axes.set_ylim(1.3 * low - 1, max(1.3 * high, ticks[-1] * (high >= 3000)))
+
+
+def _make_panels(figure: Figure, market: Market, names: list[str], colours: list[str]) -> None:
     figure.set_layout_engine("none")  # frames of a video must not shift about
-    margins = {"left": 0.1, "right": 0.81, "top": 0.94, "bottom": 0.08, "hspace": 0.16}
-    panels = figure.subplots(5, sharex=True, gridspec_kw=margins)
-    for axes, label in zip(panels, _LABELS, strict=True):
-        axes.set_ylabel(label)
-        axes.yaxis.set_label_coords(-0.075, 0.5)
-    for axes in panels[2:4]:
-        axes.set_ylim(0, 1.05 * market.task.facility.capacity_mw)
-    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    inch = 1 / figure.get_figheight()
+    margins = {"left": 0.155, "right": 0.77, "top": 1 - 0.27 * inch, "bottom": 0.45 * inch}
+    grid = figure.subplots(len(names), sharex=True, gridspec_kw=margins | {"hspace": 0.22})
+    panels = dict(zip(names, grid, strict=True))
+    for name, axes in panels.items():
+        axes.set_ylabel(_PANELS[name])
+        axes.yaxis.set_label_coords(-0.155, 0.5)
+        axes.yaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 5, 10]))
+        if name in ("energy", "offers"):
+            axes.set_yscale("asinh", linear_width=10)
+            axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    capacity_mw = market.task.facility.capacity_mw
+    for name in ("committed", "deployed"):
+        panels[name].set(ylim=(0, 1.05 * capacity_mw), yticks=[0, capacity_mw])
+    if market.task.site is not None:
+        most_mwh = market.task.site.allowance_mwh(capacity_mw, np.array(LONGEST_MONTH_HOURS))
+        panels["downtime"].set_ylim(0, 1.05 * max(float(most_mwh), 1) / 1000)
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handlelength": 1}
     lines = [Line2D([], [], color=colour) for colour in _ENERGY.values()]
-    panels[0].legend(lines, list(_ENERGY), **beside)
-    names = market.task.program_names
-    panels[1].legend([Patch(color=f"C{i}") for i in range(len(names))], names, **beside)
+    panels["energy"].legend(lines, list(_ENERGY), **beside)
+    panels["offers"].legend([Patch(color=c) for c in colours], market.task.program_names, **beside)
 
 
 def _held(hourly: Array) -> Array:
     """Repeat the last hour, so that its step is drawn to its end."""
-    last = hourly[-1:] if len(hourly) else np.zeros((1, *hourly.shape[1:]))
+    last = hourly[-1:] if len(hourly) else np.full((1, *hourly.shape[1:]), np.nan)
     return np.concatenate([hourly, last])

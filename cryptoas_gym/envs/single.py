@@ -97,11 +97,12 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         self._observations[:, layout.slots["last_deployment"]] = self._drawn[: self._length + 1]
         if self._is_site:
             self._observations[0, layout.state] = self._state[:3] / layout.units[layout.state]
-        if self._renderer is not None:
-            self._renderer.start(first, self._length)
         nothing, left_mwh = np.zeros(len(self.task.programs)), float(self._state[0])
         time, settlement = int(market.seconds[first]), (0.0,) * 6 + (left_mwh,)
-        return self.observe(), self._info(time, nothing, nothing.copy(), 0.0, settlement)
+        info = self._info(time, nothing, nothing.copy(), 0.0, settlement)
+        if self._renderer is not None:
+            self._renderer.start(first, self._length, info)
+        return self.observe(), info
 
     def step(self, action: Array32) -> tuple[Array32, float, bool, bool, Info]:
         now = self._now

@@ -20,7 +20,7 @@ class Grid:
         self, rules: SiteRules, table: pd.DataFrame, times: pd.DatetimeIndex, period: slice
     ) -> None:
         load_mw, forecast_mw, marks = _loads_and_marks(rules, table, period)
-        months = months_of(times)
+        self.load_mw, months = load_mw, months_of(times)
         self.months = Months(*(field[:-1] for field in months))
         charged = months.in_summer & (rules.peak_charge > 0)
         marked = (marks == 1) & charged[:-1]

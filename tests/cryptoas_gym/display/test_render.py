@@ -56,3 +56,19 @@ def test_record_video(tmp_path):
     (video,) = (tmp_path / "videos").glob("*.mp4")
     assert b"ftyp" in video.read_bytes()[:12]
     assert video.stat().st_size > 5000
+
+
+def test_a_site_shows_its_downtime_and_the_load_of_settled_hours_alone():
+    def shown(mode, table, action):
+        env = make("CryptoASSite-v0", table, render_mode=mode)
+        env.reset(seed=0)
+        env.step(action), env.step(action)
+        return env.render()
+
+    table, curtail = small_table(31).assign(system_load=61_000.0), np.eye(7)[6]
+    assert "downtime left 8,800 MWh, grid load 61,000 MW" in shown("ansi", table, curtail)
+    first = shown("rgb_array", table, curtail)
+    table.loc[table.index[2:], "system_load"] = 80_000
+    np.testing.assert_array_equal(first, shown("rgb_array", table, curtail))
+    table.loc[table.index[1], "system_load"] = 80_000
+    assert not np.array_equal(first, shown("rgb_array", table, curtail))

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy.optimize import linprog
+
+from baselines import evaluate, make_agent, rollout
+from baselines.agents import downtime
+from baselines.agents.peak import peak_chance
+from baselines.evaluation.rollout import period_outcomes
+from tests.markets import make, seeds, small_table
+
+SITE = "CryptoASSite-v0"
+
+
+@settings(max_examples=10)
+@given(seeds)
+def test_each_price_of_downtime_gets_the_days_best_profiles(seed):
+    rng = np.random.default_rng(seed)
+    gains, exposures = rng.normal(20, 100, (48, 3)), rng.random((48, 3))
+    limits = rng.choice([0, 0.2, 1], (48, 3))
+    gain, use = downtime.day_totals(gains, exposures, limits)
+    for k in (0, 6):
+        net = (gains - downtime.PRICES[k] * exposures)[24:].ravel()
+        bounds = [(0, limit) for limit in limits[24:].ravel()]
+        best = linprog(-net, np.kron(np.eye(24), np.ones(3)), np.ones(24), bounds=bounds)
+        assert gain[1, k] - downtime.PRICES[k] * use[1, k] == pytest.approx(-best.fun)
+
+
+def test_a_worked_dynamic_program():
+    """Half of all days pay 1,000 for an hour off, and the others 100."""
+    gain, use = np.array([[1000.0, 0], [100, 0]]), np.array([[1.0, 0], [1, 0]])
+    left = downtime.levels(4)
+    values = downtime.values(gain, use, np.array([0.5, 0.5]), left, 3)
+    # With one hour left, a cheap day is passed over unless it is the last.
+    assert values[:, left == 1].ravel() == pytest.approx([0, 550, 775, 887.5])
+    assert values[:, -1] == pytest.approx([0, 550, 1100, 1650], rel=1e-3)
+    assert not values[:, 0].any()
+
+
+def test_it_saves_its_downtime_for_the_dearest_hours():
+    """Stopping pays in five hours of each day, but the month allows 36 hours in all."""
+    table = small_table(61, "2028-10-01").assign(hashprice=79.2, coincident_peak=0)
+    table[[c for c in table if c.endswith(("_price", "_deployment")) and c != "btc_price"]] = 0.0
+    prices = np.select(
+        [table.index.hour == 19, table.index.hour.isin(range(8, 12))], [2e3, 300], 30
+    )
+    table[["real_time_price", "day_ahead_price"]] = prices[:, None].repeat(2, axis=1)
+    env = make(SITE, table, period="2028-11-01:2028-12-01")
+    planner, myopic, bound = (
+        evaluate(make_agent(name, env), env).profit_per_hour
+        for name in ("planner", "scenario", "oracle")
+    )
+    assert myopic < 0.5 * bound
+    assert 0.97 * bound < planner <= bound * (1 + 1e-6)
+
+
+def test_on_a_real_june_it_catches_the_peak_and_lasts_the_month(ercot):
+    env = make(SITE, "ercot", period="2023-06-01:2023-07-01")
+    last = list(rollout(make_agent("planner", env), env))[-1].info
+    assert last["peak_credit"] > 0.9 * 250 * 66_760 / 4
+    assert last["downtime_left_mwh"] > 250
+
+
+def test_the_chance_of_the_peak_is_about_right_on_real_summers(ercot):
+    hours = period_outcomes(make(SITE, "ercot", period="2021-01-01:2024-01-01"), seed=0)
+    chances, peaks = peak_chance(hours), hours.peaks()
+    assert not chances[~hours.site.has_peak_charge].any()
+    assert 0.7 * peaks.sum() < chances.sum() < 1.4 * peaks.sum()
+    # Every peak is among the likeliest 4% of summer hours.
+    assert chances[peaks].min() > np.quantile(chances[hours.site.has_peak_charge], 0.96)

@@ -1,0 +1,102 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from baselines import evaluate, make_agent, rollout
+from baselines.agents.site_inputs import peak_value
+from baselines.learning.months import stitched_table
+from baselines.learning.run import Round, Run
+from baselines.learning.settings import settings_for
+from tests.markets import make, small_table
+
+SITE = "CryptoASSite-v0"
+
+
+@pytest.fixture
+def untrained():
+    import torch
+
+    from baselines.learning import pathwise
+
+    env = make(SITE, small_table(30, "2028-06-01"), features={"hashprice": 1})
+    months = pathwise.as_months(env, seed=0)
+    torch.manual_seed(0)
+    return pathwise, env, months, pathwise.new_network(months, [8])
+
+
+def test_the_profit_that_is_differentiated_is_the_environments(untrained):
+    pathwise, env, months, network = untrained
+    steps, earned = list(rollout(pathwise.export(network, env), env)), 0
+    for step in steps:
+        off_mw = step.info["profile_mw"] @ abs(env.task.downward - step.info["deployment"])
+        expected_credit = off_mw * peak_value(env.decode(step.observation), env.task)
+        earned += step.reward - step.info["peak_credit"] + expected_credit
+    assert 250 * pathwise.monthly_profit(network, months).item() == pytest.approx(earned, rel=1e-3)
+    assert steps[-1].info["downtime_left_mwh"] < 4500
+
+
+def test_the_chain_rule_is_torchs_own_through_the_hours(untrained, monkeypatch):
+    import torch
+
+    from baselines.agents.pathwise import Outlook, outlook, shares
+
+    pathwise, _, months, network = untrained
+    monkeypatch.setattr(pathwise, "_MOST_SLOPE", np.inf)
+    ahead = outlook(network(months.inputs), months.known, torch)
+    left, last, profit = months.known.even_downtime[0], torch.zeros(1, 1), 0
+    for t in range(720):
+        action = shares(Outlook(*(field[t] for field in ahead)), left, last, torch)
+        off = (months.exposures[t] * action).sum(-1, keepdim=True)
+        cost = ((months.slopes[t] * action).sum(-1) + months.intercepts[t]).max()
+        profit += months.peak_value[t] * off - cost - 10 * (last - off).relu()
+        left, last = left - off, off
+    [expected], [found] = (
+        torch.autograd.grad(total.sum(), network[-1].bias)
+        for total in (profit, pathwise.monthly_profit(network, months))
+    )
+    np.testing.assert_allclose(found, expected, atol=0.01 * abs(expected).max().item())
+
+
+def test_a_few_updates_raise_the_profit():
+    from baselines.learning.pathwise import train_round
+
+    run = Run("pathwise", small_table(153, "2028-05-01"), "site")
+    env, usual = run.env("2028-05-01:2028-08-01"), settings_for("pathwise", "site")
+
+    def profit(learning_rate):
+        arguments = usual.arguments | {"years": 1}
+        settings = replace(usual, num_envs=8, learning_rate=learning_rate, arguments=arguments)
+        steps, rng = 12 * settings.rollout_steps, np.random.default_rng(0)
+        _, policy = train_round(b"", Round(run, settings, env.market, 0, 1, steps, rng))
+        return evaluate(policy, env).profit_per_hour
+
+    assert profit(usual.learning_rate) > 1.02 * profit(0.0)
+
+
+def test_the_shipped_policy_plans(ercot):
+    env = make(SITE, "ercot", period="2023-06-01:2023-07-01")
+    learned, myopic, bound = (
+        evaluate(make_agent(name, env), env).profit_per_hour
+        for name in ("pathwise", "greedy", "oracle")
+    )
+    assert learned > max(0.85 * bound, 1.2 * myopic)
+
+
+def test_stitched_months_read_nothing_after_the_period_and_leave_out_a_storm():
+    table = small_table(92, "2028-05-01")
+    table.loc[:"2028-06-30", "ecrs_price"] = np.nan
+    table = table.assign(day=table.index.day_of_year)
+    table.loc["2028-05-10", "real_time_price"] = 9000
+    changed = table.copy()
+    changed.loc["2028-07-01":, ["real_time_price", "rrs_price", "hashprice", "system_load"]] *= 7
+    one, other = (
+        stitched_table(
+            make(SITE, data, period="2028-05-01:2028-07-01").market, np.random.default_rng(0), 2
+        )
+        for data in (table, changed)
+    )
+    assert one.equals(other)
+    assert set(one.day) == set(table.day[:"2028-06-30"]) - {131}
+    assert 0.3 < one["ecrs_price"].notna().mean() < 1
+    assert (one.day[one.index.hour == 0].diff() == 1).mean() > 0.7  # days come in runs
