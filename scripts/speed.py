@@ -2,7 +2,6 @@
 
 Actions are random, and drawn before the clock starts. Resets are included. The environments take
 turns in short rounds, so that a busy machine slows all alike, and each figure is a median.
-`scripts/benchmark_speed.py` compares the benchmark, and the time to a first step, with a release.
 """
 
 import resource

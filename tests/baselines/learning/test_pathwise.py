@@ -8,9 +8,10 @@ from baselines.agents.site_inputs import peak_value
 from baselines.learning.months import stitched_table
 from baselines.learning.run import Round, Run
 from baselines.learning.settings import settings_for
-from tests.markets import make, small_table
+from tests.markets import flat_table, make, small_table
 
 SITE = "CryptoASSite-v0"
+MACHINES = [{"capacity_mw": 250, "joules_per_th": 30}]
 
 
 @pytest.fixture
@@ -58,11 +59,13 @@ def test_the_chain_rule_is_torchs_own_through_the_hours(untrained, monkeypatch):
     np.testing.assert_allclose(found, expected, atol=0.01 * abs(expected).max().item())
 
 
-def test_a_few_updates_raise_the_profit():
+def test_a_few_updates_teach_it_to_ignore_false_alarms():
     from baselines.learning.pathwise import train_round
 
-    run = Run("pathwise", small_table(153, "2028-05-01"), "site")
-    env, usual = run.env("2028-05-01:2028-08-01"), settings_for("pathwise", "site")
+    table = flat_table(31, rrs_price=20)
+    table["day_ahead_price"] = np.where(table.index.hour == 3, 1500, 30)
+    run = Run("pathwise", table, "site", {"machines": MACHINES, "peak_charge": 0})
+    env, usual = run.env("all"), settings_for("pathwise", "site")
 
     def profit(learning_rate):
         arguments = usual.arguments | {"years": 1}
@@ -71,7 +74,7 @@ def test_a_few_updates_raise_the_profit():
         _, policy = train_round(b"", Round(run, settings, env.market, 0, 1, steps, rng))
         return evaluate(policy, env).profit_per_hour
 
-    assert profit(usual.learning_rate) > 1.02 * profit(0.0)
+    assert profit(0.0) < 4700 < profit(3 * usual.learning_rate)  # rrs alone pays 5,000
 
 
 def test_the_shipped_policy_plans(ercot):
