@@ -8,6 +8,7 @@ as a command in a process of its own, so its start-up counts. Needs Linux or mac
 
 import argparse
 import io
+import json
 import multiprocessing
 import os
 import subprocess
@@ -59,6 +60,14 @@ def real_time(year: int) -> pd.DataFrame:
 
 def write_csv(folder: Path, year: int, nodes: int) -> None:
     real_time(year).to_csv(folder / f"{year}.csv", index=False)
+
+
+def write_json(folder: Path, year: int, nodes: int) -> None:
+    """One reply of ERCOT's API."""
+    rows = real_time(year)
+    fields = json.dumps([{"name": name} for name in rows.columns])
+    reply = f'{{"fields": {fields}, "data": {rows.to_json(orient="values")}}}'
+    (folder / f"{year}.json").write_text(reply, encoding="utf-8")
 
 
 def write_parquet(folder: Path, year: int, nodes: int) -> None:
@@ -135,6 +144,7 @@ def packed(target: Path | io.BytesIO) -> zipfile.ZipFile:
 WRITERS: dict[str, Callable[[Path, int, int], None]] = {
     "xlsx": write_xlsx,
     "csv": write_csv,
+    "json": write_json,
     "parquet": write_parquet,
     "reports": write_reports,
 }

@@ -6,7 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 from itertools import pairwise
+from statistics import median_low
 from typing import NamedTuple
 
 from cryptoas_gym.importing.dates import read_stamp
@@ -96,23 +98,29 @@ def _step(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
     """How long each row lasts: an hour, or an even part of one."""
     ends = sheet.header.matches(END)
     if ends and column not in ends:
-        lasts = [end - start for start, end in zip(stamps, sheet.stamps(ends[0]), strict=True)
-                 if (start.tzinfo is None) == (end.tzinfo is None)]  # fmt: skip
-        if lasts and (usual := Counter(lasts).most_common(1)[0][0]) <= _HOUR and usual.seconds:
-            return math.gcd(usual.seconds, HOUR_SECONDS)
-    times = sorted({round(_wall(stamp).replace(tzinfo=UTC).timestamp()) for stamp in stamps})
-    gaps = {later - earlier for earlier, later in pairwise(times)}
-    if gaps and min(gaps) > HOUR_SECONDS and (len(times) > 2 or min(gaps) >= DAY_SECONDS):
-        cause = f"is followed by no row for {min(gaps) / HOUR_SECONDS:g} hours or more"
-        raise sheet.bad_cell(0, column, f"{cause}. Give a row for each hour, not each day or week.")
-    if not gaps and (times[0] % HOUR_SECONDS or "realtime15min" in sheet.words(("market",))):
+        # The first rows will do. Of two ways to read a date, the nearer is meant.
+        rows = zip(stamps[:9], sheet.rows, strict=False)
+        either = ((start, filter(None, read_stamp(row[1][ends[0]]))) for start, row in rows)
+        lasts = median_low(
+            min((abs(_seconds(end) - _seconds(start)) for end in own), default=0)
+            for start, own in either
+        )
+        if 0 < lasts <= HOUR_SECONDS:
+            return math.gcd(lasts, HOUR_SECONDS)
+    times = sorted(map(_seconds, set(stamps)))
+    gaps = {later - earlier for earlier, later in pairwise(times)} - {0}
+    if gaps and min(gaps) >= DAY_SECONDS - HOUR_SECONDS:
+        cause = "is followed by no row for a day or more. Give a row for each hour."
+        raise sheet.bad_cell(0, column, cause)
+    if (not gaps and times[0] % HOUR_SECONDS) or "realtime15min" in sheet.words(("market",)):
         return QUARTER_SECONDS
     step = math.gcd(HOUR_SECONDS, *gaps)
     return step if step % 300 == 0 else QUARTER_SECONDS  # which `check_starts` then refuses
 
 
-def _wall(stamp: datetime) -> datetime:
-    return stamp.replace(tzinfo=None)
+def _seconds(stamp: datetime) -> int:
+    """Good for differences, whatever the zone."""
+    return round((stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp())
 
 
 def stated_zone(sheet: Sheet, columns: Sequence[int]) -> Zone | None:
@@ -130,7 +138,7 @@ def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> Zon
     given = sheet.context.timezone
     if zone := stated_zone(sheet, columns):
         return Zone(zone.loosely) if zone.loosely and given == zone.loosely else zone
-    if fallback := (default or given) if sheet.has_own_zone else (given or default):
+    if fallback := (default if sheet.is_from_texas else None) or given:
         return Zone(fallback)
     plain = re.sub(r"\s*\(.*", "", sheet.header.names[columns[0]]) or "time"
     cause = (
@@ -141,6 +149,7 @@ def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> Zon
     raise UnclearError(str(sheet.bad_cell(0, columns[0], cause)), [("--timezone", "ZONE")])
 
 
+@lru_cache(maxsize=1 << 14)
 def _moments(stamp: datetime, zone: tzinfo) -> list[int]:
     """The moments at which these clocks show this time: none in spring, two in autumn."""
     first, second = (round(stamp.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1))
@@ -162,16 +171,16 @@ def all_instants(
     sheet: Sheet, column: int, stamps: list[datetime], default: tzinfo | None, back: int = 0
 ) -> list[list[int]]:
     """The one or two moments that each time may be, less `back` seconds."""
-    zone: tzinfo = UTC
-    if not all(stamp.tzinfo for stamp in stamps):
-        zone, loosely = zone_of(sheet, [column], default)
-        if loosely and _shows_change(stamps, loosely):
-            zone = loosely
-        elif loosely and any(loosely.utcoffset(s) != zone.utcoffset(s) for s in stamps):
-            sheet.note(
-                f"Times are read as {zone} all year, as the file says. If its clocks change with "
-                f"the season, pass --timezone {loosely}."
-            )
+    if all(stamp.tzinfo for stamp in stamps):
+        return [[round(stamp.timestamp()) - back] for stamp in stamps]
+    zone, loosely = zone_of(sheet, [column], default)
+    if loosely and _shows_change(stamps, loosely):
+        zone = loosely
+    elif loosely and any(loosely.utcoffset(s) != zone.utcoffset(s) for s in stamps):
+        sheet.note(
+            f"Times are read as {zone} all year, as the file says. If its clocks change with "
+            f"the season, pass --timezone {loosely}."
+        )
     # ERCOT names an interval by the clock at its start, plus its length. Others read the clock.
     by_start = back and not _shows_change(stamps, zone)
     moments = []
@@ -179,7 +188,8 @@ def all_instants(
         if stamp.tzinfo:
             own = [round(stamp.timestamp()) - back]
         else:
-            stamp = (stamp + timedelta(seconds=0.5)).replace(microsecond=0)
+            if stamp.microsecond:  # a spreadsheet's 01:59:59.997
+                stamp = (stamp + timedelta(seconds=0.5)).replace(microsecond=0)
             own = _moments(stamp - timedelta(seconds=back), zone) if by_start else []
             own = own or [moment - back for moment in _moments(stamp, zone)]
         moments.append(own)
@@ -198,7 +208,7 @@ def pick(sheet: Sheet, column: int, stamps: list[datetime], moments: list[list[i
         n for n in twice if FLAGS.get(flags[n]) or str(cells[n]).upper().endswith(("DST", "*"))
     }
     count, seen = Counter(stamps[index] for index in twice), Counter[datetime]()
-    newest_first = _wall(stamps[0]) > _wall(stamps[-1])
+    newest_first = _seconds(stamps[0]) > _seconds(stamps[-1])
     for index in twice:
         later = (2 * seen[stamps[index]] >= count[stamps[index]]) != newest_first
         starts[index] = moments[index][index in flagged if flagged else later]

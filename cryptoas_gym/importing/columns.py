@@ -16,6 +16,7 @@ from cryptoas_gym.importing.qualifiers import (
     QualifierError,
     Words,
     fits,
+    is_about,
     kind_of,
     known,
     words,
@@ -57,14 +58,23 @@ def qualifying(sheet: Sheet, used: tuple[Names, ...]) -> list[int]:
     return [
         column
         for column, is_named in _spare(sheet.header, used)
-        if is_named or (isinstance(first[column], str) and _tells(first[column]))
+        if is_named or (_is_text(first[column]) and any(map(_tells, _texts(sheet, column))))
     ]
 
 
+def _is_text(cell: object) -> bool:
+    return isinstance(cell, str) and not re.match(r"\W*\d", cell)
+
+
+def _texts(sheet: Sheet, column: int) -> set[str]:
+    return {cell for cell in sheet.cells(column) if isinstance(cell, str) and len(cell) > 1}
+
+
 def _tells(cell: str) -> bool:
-    if len(cell) < 2 or not cell[:1].strip("0123456789-+.(") or re.search(r"\d[.,]\d", cell):
+    if not _is_text(cell):
         return False
-    return bool(known(cell) - {"day", "hour", "btc"}) and qualifiers.is_qualifier(cell)
+    is_unit = bool(known(cell) - {"day", "hour", "btc"}) and qualifiers.is_qualifier(cell)
+    return is_unit or not MARKETS.keys().isdisjoint(qualifiers.pieces(cell))
 
 
 def candidates(sheet: Sheet, series: str, names: Names, said: dict[int, str]) -> list[int]:
@@ -111,14 +121,24 @@ def words_of(
             found |= told if unit[1] == header.keys[column] else set()
         elif MARKET.fullmatch(name) and is_bitcoin:  # an exchange or a pair
             found |= qualifiers.foreign(told)
-        elif fits(series, told) or not any(fits(fellow, told) for fellow in fellows):
-            found |= told
-    for remark in sheet.remarks if not found - {"btc", *MARKETS} else ():
-        found.update(*(unit for unit in qualifiers.units_in(remark) if fits(series, unit)))
+        else:
+            told = told if unit or MARKET.fullmatch(name) else known(cell)
+            if is_about(series, told) or not any(is_about(fellow, told) for fellow in fellows):
+                found |= told
+    if found <= {"btc", "usd", "day", "hour", *MARKETS}:
+        units = [unit for remark in sheet.remarks for unit in qualifiers.units_in(remark)]
+        units = [unit for unit in units if "usd" not in found or not qualifiers.foreign(unit)]
+        found.update(*(unit for unit in units if is_about(series, unit)))
     if is_bitcoin and "usd" not in found:
-        pair = _PAIR.search(" ".join([sheet.file_name, *sheet.remarks]).lower())
-        found |= {pair[1] or pair[2]} if pair else set()
+        found |= _named_pair(" ".join([sheet.file_name, *sheet.remarks]).lower())
     return frozenset(found)
+
+
+def _named_pair(text: str) -> set[str]:
+    """The other coin or currency in "ETHUSDT-1d.csv" or "btc_price_eur.csv"."""
+    if pair := _PAIR.search(text):
+        return {pair[1] or pair[2]}
+    return set() if "usd" in text else set(re.findall(r"(?<![a-z])(eur|gbp|jpy)(?![a-z])", text))
 
 
 def values(

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime, time, timedelta
 from itertools import pairwise
 from statistics import median_low
 
@@ -98,7 +98,7 @@ def _day_end(stamp: datetime, is_end: bool) -> int:
         stamp = stamp.astimezone(UTC)
     end = int(datetime.combine(stamp, time(), UTC).timestamp()) + DAY_SECONDS
     if stamp.tzinfo and stamp.time() == time() and not is_end:
-        local_end = int(stamp.timestamp()) + DAY_SECONDS
+        local_end = int((stamp + timedelta(days=1)).timestamp())
         return max(end, local_end + -local_end % HOUR_SECONDS)
     return end
 

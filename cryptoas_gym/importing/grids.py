@@ -19,9 +19,11 @@ import pyarrow as pa
 from cryptoas_gym.errors import InputError
 
 _HEADER_ROWS = 50
+_FOOT_ROWS = 8
 _SAMPLE_ROWS = 2000
 _BLOCK_CHARACTERS = 1 << 22
 _MAX_LINE_CHARACTERS = 1 << 20
+_DATA = re.compile(r"\W*\d")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 Row = tuple[int, Sequence[Any]]  # its number as an editor shows it, and its cells
@@ -66,10 +68,10 @@ class Grid:
         return enumerate(self._cells[:_HEADER_ROWS], 1)
 
     def rows(self, after: int, only: Only | None) -> Iterator[Row]:
-        """The rows below row `after`. The last is never skipped: it shows a cut-off file."""
-        last = len(self._cells)
+        """The rows below row `after`. The last are never skipped: a cut or a footnote is there."""
+        last = len(self._cells) - _FOOT_ROWS
         for number, row in enumerate(self._cells[after:], after + 1):
-            if only is None or number == last or only.text in str(row[only.column]).upper():
+            if only is None or number > last or only.text in str(row[only.column]).upper():
                 yield number, row
 
     def sample(self, after: int) -> list[Row]:
@@ -126,7 +128,8 @@ class TextGrid(Grid):
             raise self._open_quote(number) from error
 
     def _rows_with(self, text: str, blocks: Iterator[str]) -> Iterator[Row]:
-        number, last, given = 1, (0, ""), 0
+        number, given = 1, 0
+        foot: list[tuple[int, str]] = []
         for block in blocks:
             if self._has_bare_returns:
                 block = block.replace("\r\n", "\n").replace("\r", "\n")
@@ -139,11 +142,8 @@ class TextGrid(Grid):
                 given = number = number + block.count("\n", counted, start)
                 yield self._split(number, block[start:end])
             number += block.count("\n", start)
-            if content := block.rstrip():
-                start = content.rfind("\n") + 1
-                last = number - block.count("\n", start), block[start:].partition("\n")[0]
-        if last[0] > given:
-            yield self._split(*last)
+            foot = _foot(block, number) or foot
+        yield from (self._split(*line) for line in foot if line[0] > given)
 
     def _split(self, number: int, line: str) -> Row:
         if line.count('"') % 2 or len(line) > csv.field_size_limit():
@@ -179,6 +179,17 @@ class TextGrid(Grid):
                     f"{self.name} is cut off or damaged: it is not whole {encoding.upper()} text. "
                     "Download or save it again."
                 ) from error
+
+
+def _foot(block: str, number: int) -> list[tuple[int, str]]:
+    """The last row of data and the lines below it. The block ends in line `number`."""
+    lines: list[tuple[int, str]] = []
+    end = len(block.rstrip())
+    while end > 0 and len(lines) < _FOOT_ROWS and not (lines and _DATA.match(lines[0][1])):
+        start = block.rfind("\n", 0, end) + 1
+        lines.insert(0, (number - block.count("\n", start), block[start:].partition("\n")[0]))
+        end = start - 1
+    return lines
 
 
 def _wide_encoding(start: bytes) -> str | None:

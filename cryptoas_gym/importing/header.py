@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
-from itertools import chain
+from functools import cached_property, lru_cache
+from itertools import chain, combinations
 
 from cryptoas_gym.importing import qualifiers
 from cryptoas_gym.importing.zones import without_zone
@@ -25,15 +26,13 @@ def key(text: str) -> str:
     return re.sub(r"[\W_]+", "", _BRACKETS.sub("", unicodedata.normalize("NFKC", text).lower()))
 
 
-@lru_cache(maxsize=4096)
 def _cores(text: str) -> frozenset[str]:
     """The keys that are left when qualifiers come off the ends: "price_usd_per_kwh" has "price"."""
     parts = qualifiers.pieces(without_zone(_BRACKETS.sub("", text[:200])))
-    loose = [bool(qualifiers.known(part)) or part in _JOINERS for part in parts]
+    loose = [bool(qualifiers.known(part) - {"forecast"}) or part in _JOINERS for part in parts]
     return frozenset(
         "".join(parts[first:end])
-        for first in range(len(parts))
-        for end in range(first + 1, len(parts) + 1)
+        for first, end in combinations(range(len(parts) + 1), 2)
         if all(loose[:first] + loose[end:]) and not all(loose[first:end])
     )
 
@@ -55,12 +54,21 @@ class Header:
         self.named: dict[int, float | None] = {}
         self._found: dict[Names, list[int]] = {}
 
+    @cached_property
+    def _loose(self) -> dict[str, list[int]]:
+        columns = defaultdict(list)
+        for column, name in enumerate(self.names):
+            for core in () if name[:1].isdigit() else _cores(name):
+                columns[core].append(column)
+        return columns
+
     def matches(self, names: Names) -> list[int]:
         """The columns under the first of these names that is there, plain or else qualified."""
         if names not in self._found:
-            free = [(c, name) for c, name in enumerate(self.names) if c not in self.named]
             exact = ([c for c, own in enumerate(self.keys) if own == name] for name in names)
-            loose = ([c for c, own in free if name in _cores(own)] for name in names)
+            loose = (
+                [c for c in self._loose.get(name, ()) if c not in self.named] for name in names
+            )
             self._found[names] = next((found for found in chain(exact, loose) if found), [])
         return self._found[names]
 

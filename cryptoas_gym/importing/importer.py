@@ -27,6 +27,7 @@ from cryptoas_gym.importing.archives import Opener
 from cryptoas_gym.importing.context import Context
 from cryptoas_gym.importing.grids import UnclearError
 from cryptoas_gym.importing.intake import Intake
+from cryptoas_gym.importing.layouts import PROGRAMS
 from cryptoas_gym.importing.merge import merge_own_columns
 from cryptoas_gym.importing.span import shared_table
 from cryptoas_gym.importing.wording import some, stretches
@@ -183,12 +184,8 @@ def _is_listed(name: str, values: pd.Series) -> bool:
     """Whether a table's column came from the package's lists, which then also extend it."""
     if not (name.endswith("_deployment") or name == PEAK_COLUMN) or not len(values):
         return False
-    hours = pd.to_datetime(values.index, unit="s", utc=True)
-    listed = with_listed_events(
-        pd.DataFrame({name.replace("_deployment", "_price"): 0.0}, hours)
-        if name != PEAK_COLUMN
-        else pd.DataFrame(index=hours)
-    )
+    probe = pd.DataFrame(index=pd.to_datetime(values.index, unit="s", utc=True))
+    listed = with_listed_events(probe.assign(**dict.fromkeys(PROGRAMS, 0.0)))
     is_number = pd.api.types.is_numeric_dtype(values)
     return name in listed and is_number and np.allclose(listed[name], values, rtol=0, atol=1e-9)
 

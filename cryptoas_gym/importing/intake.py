@@ -14,7 +14,7 @@ from cryptoas_gym.importing.context import Context, Round, UnsettledError
 from cryptoas_gym.importing.days import Snapshots
 from cryptoas_gym.importing.grids import UnclearError, UnknownFileError
 from cryptoas_gym.importing.header import keys
-from cryptoas_gym.importing.layouts import GRID, Layout
+from cryptoas_gym.importing.layouts import GRID, TEXAN_POINTS, Layout
 from cryptoas_gym.importing.merge import Ledger
 from cryptoas_gym.importing.recognise import sheets_of
 from cryptoas_gym.importing.sheet import Sheet, filled
@@ -25,7 +25,7 @@ _WANTED = "Leave it out, or say what it holds."
 _YES = {word for word, flag in FLAGS.items() if flag}
 _KEPT = {keys("inuseflag rowiscurrent"): _YES, GRID: {"erco", "ercot", "tex"}}
 # What comes along in a folder or a ZIP. A broken data file there is still an error.
-_DOCUMENTS = (".pdf", ".md", ".txt", ".xml", ".png", ".jpg", ".py", ".ipynb", "readme")
+_DOCUMENTS = (".pdf", ".md", ".txt", ".xml", ".png", ".jpg", ".py", ".ipynb", ".checksum", "readme")
 _MAX_LISTED_PATHS = 60
 # After a file that needs options we read on a little, so that one command can serve them all.
 _MAX_FILES_AFTER_UNCLEAR = 20
@@ -40,7 +40,7 @@ class Intake:
         self._files: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
         self._tables: dict[str, set[str]] = {}  # the series that each market table gave
         self._reported: set[str] = set()  # and those from all other files
-        self._named: dict[str, set[str]] = {}  # of which these are from --column, by their place
+        self._named: dict[str, set[str]] = {}  # but for these, from any market, by their place
         self.cutting: set[str] = set()  # series that limit the span: a whole table's load does not
         self.unclear: list[UnclearError] = []
 
@@ -95,11 +95,11 @@ class Intake:
             self.cutting |= series
         if is_table:
             self._tables[sheet.name] = series
-        elif layout.title == naming.TITLE and series & set(ENERGY_COLUMNS):
+        elif series & set(ENERGY_COLUMNS) and (sheet.header.named or not sheet.is_from_texas):
             self._named.setdefault(self._place(layout, sheet), set()).update(series)
         else:
             self._reported |= series
-        if not readings and not any(sheet.name in own for own in self.context.notes.values()):
+        if not series and not layout.corrects:
             sheet.note("Left out: it holds no value for the table.")
 
     def _place(self, layout: Layout, sheet: Sheet) -> str:
@@ -140,7 +140,7 @@ class Intake:
         files = self.context.notes[f"Left out: it has no row for {zone}."]
         close = get_close_matches(zone, points, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
-        points.sort(key=lambda point: not point.startswith(("LZ_", "HB_")))
+        points.sort(key=lambda point: not point.startswith(TEXAN_POINTS))
         return (
             f"No row for the zone {zone!r} is in {some(files)}.{hint} Choose --zone from its "
             f"settlement points, such as {', '.join(points[:16])}."
@@ -154,7 +154,7 @@ class Intake:
         """Whether the energy prices are known to be ERCOT's own."""
         if attrs.get("origin") == "simulated":
             return False
-        if not all(place.startswith(("LZ_", "HB_")) for place in self._named):
+        if not all(place.startswith(TEXAN_POINTS) for place in self._named):
             return False
         from_reports = self._named or self._reported & set(ENERGY_COLUMNS)
         return bool(from_reports or (attrs.get("origin") == "real" and attrs.get("zone")))
@@ -187,7 +187,7 @@ class Intake:
         if self._reported & set(ENERGY_COLUMNS) or self.context.zone != DEFAULT_ZONE:
             zones.setdefault(self.context.zone, "--zone")
         for place in self._named:
-            if place.startswith(("LZ_", "HB_")) or (place and not zones):
+            if place.startswith(TEXAN_POINTS) or (place and not zones):
                 zones.setdefault(place, "a file of named columns")
         if len(zones) > 1:
             found = " and ".join(f"{name} is {zone}" for zone, name in zones.items())

@@ -69,6 +69,7 @@ _HOURS, _QUARTERS = HourEnding(DATE, _HOUR), HourEnding(DATE, _HOUR, _INTERVAL)
 _START = Stamps(keys("intervalstartutc intervalstart intervalstartlocal time"))
 BY_CLOCK = Stamps(("date",), default=CENTRAL, shares_autumn=True)
 _OTHER_CLOCKS = keys("hourending hour deliveryhour")
+TEXAN_POINTS = ("LZ_", "HB_")
 _POINT = keys("settlementpoint settlementpointname")
 _SPP = {ENERGY: keys("settlementpointprice spp")}
 _MCPC = {BY_ROW: keys("mcpc")}
@@ -235,7 +236,10 @@ _DAYS = Bars(DAY)
 _CLOSE = keys("close closebtcusd btcusdclose closeprice closepriceusd adjclose")
 _PRICE = keys("btcprice bitcoinprice priceusd btcpriceusd btcusd marketprice cbbtcusd")
 _DIFFICULTY = keys("difficulty networkdifficulty btcdifficulty diffmean difflast")
-_HASHPRICE = keys("hashprice hashpriceusd usdhashprice hashpriceindex")
+_HASHPRICE = keys(
+    "hashprice hashpriceusd usdhashprice hashpriceindex hashvalue "
+    "usdphday usdperphday usdperphperday phday usdthday usdperthday usdperthperday thday"
+)
 _MINING = {"difficulty": _DIFFICULTY, "hashprice": _HASHPRICE}
 _REVENUE = (keys("isstotntv"), keys("feetotntv"), keys("hashrate"))
 # Files with no header, by the number of their columns.

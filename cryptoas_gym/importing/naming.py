@@ -1,7 +1,7 @@
 """`--column NAME=HEADER`: the layout that the user describes, and the options that we suggest."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -79,12 +79,15 @@ def describe(
     named = Header(header.names)
     for own, column in found.items():
         is_both = column in named.named and own.name in ENERGY_COLUMNS
-        named.keys[column] = key(ENERGY if is_both else own.name)
+        own_key = key(ENERGY if is_both else own.name)
+        named.keys = ["_" if other == own_key else other for other in named.keys]
+        named.keys[column] = own_key
         named.named[column] = own.factor
     is_table = own_table.has_our_columns(header) and own_table.LAYOUT.fits(named)
     if is_table and not given & set(ROLES[1:]):
         return own_table.LAYOUT, named, list(found)
-    every = sorted({*series, *own_table.OURS.values(), ENERGY})
+    either = [ENERGY] if series >= set(ENERGY_COLUMNS) else []
+    every = sorted({*series, *own_table.OURS.values(), *either})
     values = {name: (key(name),) for name in every if key(name) in named.keys}
     report = None if is_other else report
     if report and not given & set(ROLES):
@@ -144,7 +147,7 @@ def _time_column(names: Sequence[str]) -> int | None:
 
 
 def suggest(
-    names: Sequence[str], rows: Sequence[Sequence[Any]], clues: Iterable[str], zone: str
+    names: Sequence[str], rows: Sequence[Sequence[Any]], clues: Sequence[str], zone: str
 ) -> list[tuple[str, str]]:
     """Options for a file that we do not know. Capitals stand for what it does not tell."""
     first = list(zip(names, rows[0], strict=False))
@@ -162,7 +165,12 @@ def suggest(
     name = "NAME"
     if re.search(_LIKELY_VALUES[1] + "|price", value, re.IGNORECASE):
         market = next(filter(None, map(market_in, (value, *clues))), "")
-        name = MARKETS.get(market, "btc_price" if is_daily else name)
+        name = MARKETS.get(market, name)
+    if is_daily:
+        told = re.search(r"hash ?price|difficulty", " ".join(pieces(" ".join([value, *clues]))))
+        is_large = any(n == value and (read_number(cell)[0] or 0) > 1000 for n, cell in first)
+        is_price = is_large and re.search("(?i)price|close", value)
+        name = key(told[0]) if told else "btc_price" if is_price else "NAME"
     times = [f"date={names[time]}", f"hour_ending={hour}"] if hour else [f"time={names[time]}"]
     factor = "*FACTOR" if foreign(header_words(value)) else ""
     options = [

@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from cryptoas_gym.importing.clock import Stamps, check_starts, instants, marks_e
 from cryptoas_gym.importing.header import Header, header_words, key, keys
 from cryptoas_gym.importing.layouts import GRID, PROGRAMS, PUBLISHED, Layout
 from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
-from cryptoas_gym.importing.sheet import Sheet, is_blank
+from cryptoas_gym.importing.sheet import Sheet, filled, is_blank
 
 # Text that a spreadsheet might run. It is written behind an apostrophe, which reading removes.
 FORMULA = re.compile(r"'*[=+\-@\s]")
@@ -62,8 +63,8 @@ def table_names(header: Header) -> list[str]:
 
 def _program_name(name: str) -> str:
     base = re.sub(r"\s*[(\[].*", "", name)
-    if base != name and is_series(base) and header_words(name):
-        return base if qualifiers.fits(base, header_words(name)) else name
+    if base != name and is_series(base) and key(base) not in OURS and header_words(name):
+        return base if qualifiers.is_about(base, header_words(name)) else name
     if key(name) == key(PEAK_COLUMN) or re.fullmatch(
         r"\w+_(Price|PRICE)|\w[\w ]*([ _](Deployment|DEPLOYMENT)| deployment)", name
     ):
@@ -78,7 +79,9 @@ def _unescape(text: str) -> str:
 def read_frame(sheet: Sheet) -> pd.DataFrame:
     """The sheet as a table in the file's order, not yet checked."""
     when, names = _time_column(sheet), table_names(sheet.header)
-    telling = _qualifying(sheet, names)
+    series = list(filter(is_series, names))
+    is_whole = set(ENERGY_COLUMNS) <= set(series)
+    telling = _qualifying(sheet, series, is_whole)
     frame: dict[str, Any] = {}
     for column, name in enumerate(names):
         if column in (when, *telling) or (not name and all(map(is_blank, sheet.cells(column)))):
@@ -86,8 +89,10 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
         name = name or f"column_{column + 1}"
         if name in frame or name == "time":
             raise InputError(f"{sheet.name} has two columns named {name!r}. Keep one.")
-        if is_series(name):
-            frame |= _series(sheet, column, name, telling, list(filter(is_series, names)))
+        if name in LOAD_COLUMNS and is_whole:
+            frame |= _load(sheet, column, name, telling, series)
+        elif is_series(name):
+            frame |= _series(sheet, column, name, telling, series)
         else:
             frame[name] = _own(sheet, column)
     starts = instants(sheet, when, back=HOUR_SECONDS * marks_end(sheet, when))
@@ -105,20 +110,18 @@ def _time_column(sheet: Sheet) -> int:
     return time_column(sheet, _TIME) if sheet.header.has(_TIME) else 0
 
 
-def _qualifying(sheet: Sheet, names: list[str]) -> list[int]:
+def _qualifying(sheet: Sheet, series: list[str], is_whole: bool) -> list[int]:
     """A table's other columns are the user's, unless they state a series' unit or market."""
-    series = list(filter(is_series, names))
 
     def tells(column: int) -> bool:
-        told = {qualifiers.words(str(cell or "")) for cell in set(map(str, sheet.cells(column)))}
+        told = set(map(qualifiers.words, filled(sheet.cells(column))))
         told -= {frozenset(), frozenset(["usd"]), frozenset(["mw"]), frozenset(["mwh"])}
-        return any(qualifiers.fits(name, unit) for name in series for unit in told)
+        return any(qualifiers.is_about(name, unit) for name in series for unit in told)
 
-    has_one_market = not set(ENERGY_COLUMNS) <= set(series)
     return [
         column
         for column, name in enumerate(sheet.header.keys)
-        if (columns.UNIT.fullmatch(name) or (has_one_market and columns.MARKET.fullmatch(name)))
+        if (columns.UNIT.fullmatch(name) or (not is_whole and columns.MARKET.fullmatch(name)))
         and tells(column)
     ]
 
@@ -133,17 +136,27 @@ def _series(
     for cells, indices in groups.items():
         part = sheet.part([sheet.rows[index] for index in indices])
         said = columns.words_of(part, name, column, dict(zip(telling, cells, strict=True)), fellows)
-        if is_program_price(name) and "realtime" in said and name in PROGRAMS:
-            cause = "is a real-time ancillary price. The table holds day-ahead ones."
+        market = qualifiers.market_in(" ".join(said))
+        if not market and set(ENERGY_COLUMNS).isdisjoint(fellows):
+            market = qualifiers.market_in(" ".join([*sheet.remarks, sheet.file_name]))
+        if name in PROGRAMS and market == "realtime":
+            cause = "is said to be a real-time ancillary price. The table holds day-ahead ones."
             raise part.bad_cell(0, column, cause)
-        try:
-            into, numbers = columns.values(part, name, column, said)
-        except InputError:
-            if sheet.header.names[column] in LOAD_COLUMNS and set(ENERGY_COLUMNS) <= set(fellows):
-                return {name: _own(sheet, column)}  # a stored table may use these names freely
-            raise
+        into, numbers = columns.values(part, name, column, said)
         found[into][indices] = numbers
     return found
+
+
+def _load(
+    sheet: Sheet, column: int, name: str, telling: list[int], fellows: list[str]
+) -> dict[str, Any]:
+    """A stored table may use the names of load for anything, and must still open as it was."""
+    written, own = sheet.header.names[column], _own(sheet, column)
+    if written != name or telling or sheet.labels or not pd.api.types.is_numeric_dtype(own):
+        with suppress(InputError):
+            return _series(sheet, column, name, telling, fellows)
+        sheet.note(f"{written!r} is kept as your own column: it is not load in a known unit.")
+    return {written: own}
 
 
 def _own(sheet: Sheet, column: int) -> pd.Series:

@@ -160,12 +160,16 @@ def kind_of(series: str) -> str:
 
 
 def fits(series: str, unit: Words) -> bool:
-    """Whether this unit, stated for a whole file or row, can be about this series."""
     slots = _SLOTS[kind_of(series)]
     return all(
         any(word in slot or ("usd" in slot and _FOREIGN.fullmatch(word)) for slot in slots)
         for word in unit
     )
+
+
+def is_about(series: str, unit: Words) -> bool:
+    """Whether this unit, stated for a whole file or row, can be this series'. "GW" is no price."""
+    return fits(series, unit) and not (kind_of(series) == "price" and unit <= _MEGAWATTS.keys())
 
 
 @lru_cache(maxsize=1024)

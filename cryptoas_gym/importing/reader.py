@@ -14,7 +14,15 @@ from cryptoas_gym.importing import columns
 from cryptoas_gym.importing.clock import Times, instants, time_column
 from cryptoas_gym.importing.grids import UnclearError
 from cryptoas_gym.importing.header import key
-from cryptoas_gym.importing.layouts import BY_CLOCK, BY_ROW, ENERGY, PROGRAMS, Layout, Values
+from cryptoas_gym.importing.layouts import (
+    BY_CLOCK,
+    BY_ROW,
+    ENERGY,
+    PROGRAMS,
+    TEXAN_POINTS,
+    Layout,
+    Values,
+)
 from cryptoas_gym.importing.qualifiers import MARKETS, Words, market_in
 from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
 from cryptoas_gym.importing.sheet import Sheet
@@ -41,8 +49,9 @@ def read(layout: Layout, sheet: Sheet) -> list[Reading]:
         if layout.market:
             sheet.note(_REAL_TIME_ANCILLARY)
         return []
-    if layout.clock is BY_CLOCK and sheet.context.timezone:
-        sheet.has_own_zone = is_from_history(sheet)
+    if layout.clock is BY_CLOCK:  # any market's prices may be laid out like this
+        is_texan = not layout.point or sheet.context.zone.startswith(TEXAN_POINTS)
+        sheet.is_from_texas = _is_from_history(sheet) if sheet.context.timezone else is_texan
     readings: list[Reading] = []
     others = []
     for series, part, said in _parts(layout, sheet):
@@ -127,7 +136,7 @@ def _market(layout: Layout, sheet: Sheet, column: int, found: Words, times: Time
     if market := stated or market_in(" ".join(sheet.remarks)) or layout.market:
         return market
     by_name = market_in(sheet.file_name)
-    if layout.clock is BY_CLOCK and is_from_history(sheet):
+    if layout.clock is BY_CLOCK and _is_from_history(sheet):
         if by_name != "realtime":
             sheet.note("Taken as day-ahead prices: it is laid out as the history's files of them.")
             return "dayahead"
@@ -141,7 +150,7 @@ def _market(layout: Layout, sheet: Sheet, column: int, found: Words, times: Time
     )
 
 
-def is_from_history(sheet: Sheet) -> bool:
+def _is_from_history(sheet: Sheet) -> bool:
     """The history's files state neither market nor time zone. We know them by their style."""
     column = sheet.column(BY_CLOCK.time)
     first = str(sheet.rows[0][1][column]).strip()

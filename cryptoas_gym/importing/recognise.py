@@ -12,10 +12,11 @@ from cryptoas_gym.importing.archives import File, reading
 from cryptoas_gym.importing.context import Context
 from cryptoas_gym.importing.dates import read_stamp
 from cryptoas_gym.importing.grids import Grid, Only, Row, TextGrid, UnknownFileError
-from cryptoas_gym.importing.header import Header
+from cryptoas_gym.importing.header import Header, key
 from cryptoas_gym.importing.hour_ending import HourEnding
 from cryptoas_gym.importing.layouts import BARE, GRID, REPORTS, Layout
 from cryptoas_gym.importing.naming import Naming
+from cryptoas_gym.importing.qualifiers import is_qualifier
 from cryptoas_gym.importing.sheet import CUT_OFF, Sheet, filled, is_blank
 
 # Ten years of one zone's 15-minute prices are 700,000 rows.
@@ -73,7 +74,8 @@ def _top(grid: Grid) -> Iterator[Row]:
 def _find_sheet(grid: Grid, context: Context) -> tuple[Layout, Sheet] | None:
     above: list[Sequence[Any]] = []
     namings = tuple(own for own in context.namings if own.is_for(grid.name))
-    for number, cells in _top(grid):
+    top = _top(grid)
+    for number, cells in top:
         del above[max(number - 1, 0) :]  # each delimiter starts again from the top
         if not (match := _match(tuple(map(str, cells)), namings, context.zone)):
             above.append(cells)
@@ -81,17 +83,27 @@ def _find_sheet(grid: Grid, context: Context) -> tuple[Layout, Sheet] | None:
         layout, header, used = match
         context.used_namings.update(used)
         sheet = Sheet(grid, header, layout.title, context)
-        sheet.labels += [row for row in above[-1:] if len(filled(row)) > 1]
+        sheet.labels += filter(_is_labels, above[-1:])
         sheet.remarks += [" ".join(filled(row)) for row in above]
         only = Only(sheet.column(layout.point), context.zone) if layout.point else None
-        is_eia = layout.title.startswith("EIA") and header.has(GRID[:2])  # 70 grids in one file
-        _take_rows(sheet, grid.rows(number, Only(sheet.column(GRID), "ERCO") if is_eia else only))
+        if layout is not own_table.LAYOUT and not used and header.has(GRID[:1]):  # of 70 grids
+            only = Only(sheet.column(GRID), "ERCO")
+        if only:  # skipping other zones' rows must not skip a row of units
+            number = _take_labels(sheet, top, number)
+            grid.delimiter = sheet.delimiter
+        _take_rows(sheet, grid.rows(number, only))
         if sheet.delimiter and sheet.rows:
             _check_widths(sheet, grid.ends_mid_line)
-        if only and layout.title not in context.points:
+        if only and layout.point and layout.title not in context.points:
             context.points[layout.title] = _points(grid, number, only.column)
         return layout, sheet
     return None
+
+
+def _is_labels(row: Sequence[Any]) -> bool:
+    """Whether the row above a header has a ticker or a unit for each column, and is no title."""
+    cells = filled(row)
+    return len(cells) > 1 and ("ticker" in map(key, cells) or all(map(is_qualifier, cells)))
 
 
 def _count_page(grid: Grid, sheet: Sheet) -> None:
@@ -101,12 +113,9 @@ def _count_page(grid: Grid, sheet: Sheet) -> None:
     pages, page, query = meta.get("totalPages"), meta.get("currentPage"), meta.get("query")
     if isinstance(pages, float) and isinstance(page, float) and 1 < pages < 1e6:
         asked = query.get("parameters") if isinstance(query, dict) else None
-        terms = (
-            [(k, v) for k, v in asked.items() if isinstance(v, str | float) and k != "page"]
-            if isinstance(asked, dict)
-            else []
-        )
-        sheet.context.pages[int(pages), f"{sheet.layout} {sorted(terms)}"][int(page)] = sheet.name
+        terms = asked.items() if isinstance(asked, dict) else ()
+        same = sorted(f"{k}={v}" for k, v in terms if isinstance(v, str | float) and k != "page")
+        sheet.context.pages[int(pages), f"{sheet.layout} {same}"][int(page)] = sheet.name
 
 
 def _points(grid: Grid, after: int, column: int) -> set[str]:
@@ -115,14 +124,25 @@ def _points(grid: Grid, after: int, column: int) -> set[str]:
     return {str(cells[column]).strip().upper() for _, cells in rows if len(cells) > column} - {""}
 
 
+def _take_labels(sheet: Sheet, top: Iterator[Row], number: int) -> int:
+    """Return the number of the last row before the data."""
+    for row in top:
+        if row[0] <= number or _is_data(row[1], sheet.header):
+            break
+        _take_rows(sheet, iter([row]))
+        number = row[0]
+    return number
+
+
 def _take_rows(sheet: Sheet, rows: Iterator[Row]) -> None:
     for row in islice(rows, MAX_ROWS):
         if _is_data(row[1], sheet.header):
             sheet.rows.append(row)
-        elif len(words := filled(row[1])) == 1 and len(sheet.remarks) < 100:
-            sheet.remarks += words
-        elif words and not sheet.rows and len(sheet.labels) < 4:
-            sheet.labels.append(row[1])
+        elif words := filled(row[1]):
+            if len(words) == 1 and len(sheet.remarks) < 100:
+                sheet.remarks += words
+            if not sheet.rows and len(sheet.labels) < 4 and (len(words) > 1 or is_blank(row[1][0])):
+                sheet.labels.append(row[1])
     if next(rows, None):
         raise InputError(
             f"{sheet.name} is too large: it has more rows to read than the limit of {MAX_ROWS:,}. "

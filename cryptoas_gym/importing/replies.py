@@ -39,10 +39,11 @@ class Reply(Grid):
     def __init__(self, name: str, key: str, items: _List, around: dict[str, Any]) -> None:
         super().__init__(name)
         self._items = items
-        self._count = len(items)
+        self._count, self._width = len(items), len(items[0])
         self._stated = {k: v for k, v in around.items() if _OF_ALL.fullmatch(k) and _is_cell(v)}
         self.remarks = [str(around[k]) for k in ("period", "frequency", "interval") if k in around]
-        listed = around.get("fields") or around.get("columns") or ()
+        listed = around.get("fields") or around.get("columns")
+        listed = listed if isinstance(listed, _List) else ()
         self._names = list(items.fields) or [
             str(field.get("name") if isinstance(field, dict) else field) for field in listed
         ]
@@ -72,7 +73,7 @@ class Reply(Grid):
         item, fields = self._items[index], self._items.fields
         if fields and isinstance(item, dict):
             item = [item.get(field) for field in fields]
-        width = len(self._names) or len(self._items[0])
+        width = len(self._names) or self._width
         if not isinstance(item, list) or len(item) != width:
             raise InputError(
                 f"{self.name}, row {index + 1}: the record does not have the reply's {width} "
@@ -183,5 +184,6 @@ def _is_cell(value: object) -> bool:
     return not isinstance(value, list | dict | _List)
 
 
-def _is_after(bar: list[Any], last: object) -> bool:
-    return bool(bar) and isinstance(bar[0], float) and isinstance(last, float) and bar[0] > last
+def _is_after(bar: object, last: object) -> bool:
+    start = bar[0] if isinstance(bar, list) and bar else None
+    return isinstance(start, float) and isinstance(last, float) and start > last

@@ -28,7 +28,7 @@ class Sheet:
         self.rows: list[Row] = []
         self.labels: list[Sequence[Any]] = []  # rows of words by the header: units, tickers
         self.remarks = list(grid.remarks)  # titles and footnotes
-        self.has_own_zone = True  # its layout's time zone is a fact, which --timezone cannot alter
+        self.is_from_texas = True  # else its layout's time zone does not hold
         self.shows_percent = grid.shows_percent
         self.open_row: int | None = None  # the last row, if no line break follows it
         self._marks: dict[int, set[str]] = {}
@@ -95,8 +95,9 @@ class Sheet:
     def numbers(self, column: int, factor: float = 1, percent: bool = False) -> list[float]:
         """NaN stands for an empty cell. With `percent`, a cell's own % overrules the factor."""
         cells = self.cells(column)
-        factors = [0.01 if percent and "%" in str(cell) else factor for cell in cells]
+        factors = [factor] * len(cells)
         if percent:
+            factors = [0.01 if "%" in str(cell) else factor for cell in cells]
             cells = [cell.replace("%", "") if isinstance(cell, str) else cell for cell in cells]
         values = []
         for index, (point, comma) in enumerate(map(read_number, cells)):
@@ -105,8 +106,11 @@ class Sheet:
             value = comma if point is None else point
             if value is None:
                 raise self.bad_cell(index, column, "is not a number. Correct it, or empty it.")
+            values.append(value)
+        if set(factors) != {1}:
             # Rounding keeps 0.0215 $/kWh from becoming 21.499999999999996 $/MWh.
-            values.append(value if factors[index] == 1 else float(f"{value * factors[index]:.15g}"))
+            pairs = zip(values, factors, strict=True)
+            values = [value if by == 1 else float(f"{value * by:.15g}") for value, by in pairs]
         if column == len(self.header.names) - 1 and self.rows[-1][0] == self.open_row:
             self._check_last_number(cells)
         return values

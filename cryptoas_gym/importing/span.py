@@ -34,7 +34,7 @@ def shared_table(
     last = max(values.index[-1] for values in series.values())
     hours = np.arange(first, last + 1, HOUR_SECONDS)
     table = pd.DataFrame({name: series[name].reindex(hours) for name in names})
-    given = pd.DataFrame({name: np.isin(hours, series[name].index) for name in names}, hours)
+    given = pd.DataFrame({name: pd.Index(hours).isin(series[name].index) for name in names}, hours)
     programs = [name for name in names if is_program_price(name)]
     offered = given[[name for name in programs if name in PROGRAMS]].any(axis="columns")
     for name in programs:
@@ -49,7 +49,7 @@ def shared_table(
     span = _span(extents, notes)
     for name in extents.columns:
         held = hours[offered] if name == _ANCILLARY else series[name].index.to_numpy()
-        if len(unused := np.setdiff1d(held, span)):
+        if len(unused := np.setdiff1d(held, span, assume_unique=True)):
             notes.append(f"Left out: {name} in {stretches(unused)}, which another series lacks.")
     gaps = {name: runs(hours[~given[name]]) for name in names}
     gaps = {

@@ -1,3 +1,5 @@
+import shlex
+
 import pytest
 
 from cryptoas_gym import load_data
@@ -35,6 +37,17 @@ def test_a_bad_output_name_is_refused_before_any_reading(name, cause, cryptoas, 
     result = cryptoas("data", "import", "absent.csv", "--out", tmp_path / name)
     assert result.returncode == 1
     assert cause in result.stderr
+
+
+def test_a_refusal_prints_the_command_that_imports_the_file(cryptoas, tmp_path):
+    table = d.market()
+    table.drop(columns="real_time_price").to_parquet(tmp_path / "rest")
+    clock = table.index.tz_convert("America/Denver").tz_localize(None).rename("Local time")
+    table["real_time_price"].set_axis(clock).rename("RT LMP").to_csv(tmp_path / "my prices.csv")
+    refused = cryptoas("data", "import", tmp_path, "--out", tmp_path / "t.csv")
+    command = refused.stderr.splitlines()[-1].replace(" ZONE", " America/Denver")
+    assert (refused.returncode, cryptoas(*shlex.split(command)[1:]).returncode) == (1, 0)
+    d.assert_same(load_data(tmp_path / "t.csv"), table)
 
 
 def test_zone_fill_and_date_order_reach_the_import(cryptoas, tmp_path):

@@ -52,6 +52,22 @@ def test_difficulty(samples, tmp_path):
     assert list(table["hashprice"]) == pytest.approx(list(table["btc_price"] * btc_per_day))
 
 
+def test_ercot_s_yearly_load(samples, tmp_path):
+    d.market("2026-01-01", 200).to_parquet(tmp_path / "prices")
+    load = import_data([tmp_path / "prices", samples / "Native_Load_2026.xlsx"])["system_load"]
+    assert (len(load), load.mean()) == (4343, pytest.approx(54_785.75, abs=0.005))
+    assert (str(load.idxmax()), round(load.max(), 2)) == ("2026-06-18 16:00:00-05:00", 82_772.01)
+
+
+def test_the_history_s_load_without_its_placeholders(mirror, tmp_path):
+    d.market("2023-01-01", 1200).to_parquet(tmp_path / "prices")
+    table = import_data([tmp_path / "prices", mirror / "load.csv"], fill=True)
+    means = [table.loc[year, "system_load"].mean() for year in ("2023", "2024")]
+    assert means == pytest.approx([51_007.2, 52_798.4], abs=0.05)
+    hour = table.loc["2023-08-10 17:00", ["system_load", "load_forecast"]]
+    assert (list(hour), str(table.index[-1])) == ([85_432, 86_049], "2026-03-09 23:00:00-05:00")
+
+
 def test_a_year_of_the_history_s_files(mirror):
     names = ["real_time_2022.parquet", "ancillary_2022.csv", "day_ahead_2022.csv", "bitcoin.csv"]
     table = import_data([mirror / name for name in [*names, "manifest.csv"]])
