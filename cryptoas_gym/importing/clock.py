@@ -54,6 +54,7 @@ class Stamps(Clock):
     time: Names
     ends: bool = False
     default: tzinfo | None = None
+    is_american: bool = False  # its dates are month-first; so are those with a `default`
     day: Names = ()  # the dates, if `time` has only the time of day
     shares_autumn: bool = False  # its rows for the repeated hour are in no order
 
@@ -65,7 +66,7 @@ class Stamps(Clock):
         column = time_column(sheet, self.time)
         if self.day and not any(read_stamp(sheet.rows[0][1][column])):
             sheet = _joined(sheet, sheet.column(self.day), column)
-        stamps = sheet.stamps(column, from_ercot=self.default is not None)
+        stamps = sheet.stamps(column, is_american=self.is_american or self.default is not None)
         seconds = _step(sheet, column, stamps)
         back = seconds if self.ends or marks_end(sheet, column) else 0
         moments = all_instants(sheet, column, stamps, self.default, back)
@@ -88,7 +89,7 @@ def marks_end(sheet: Sheet, column: int) -> bool:
 
 def _joined(sheet: Sheet, day: int, column: int) -> Sheet:
     rows: list[Row] = []
-    for (number, cells), stamp in zip(sheet.rows, sheet.stamps(day, from_ercot=True), strict=True):
+    for (number, cells), stamp in zip(sheet.rows, sheet.stamps(day, is_american=True), strict=True):
         whole = f"{stamp:%Y-%m-%d} {cells[column]}"
         rows.append((number, [*cells[:column], whole, *cells[column + 1 :]]))
     return sheet.part(rows)
@@ -128,10 +129,10 @@ def stated_zone(sheet: Sheet, columns: Sequence[int]) -> Zone | None:
     texts = [sheet.header.names[column] for column in columns]
     if sheet.header.has(_ZONE):
         texts.insert(0, " ".join(sorted(set(filled(sheet.cells(sheet.column(_ZONE)))))))
-    texts += [label for column in columns for label in sheet.labels_of(column)]
-    return next(
-        filter(None, map(zone_in, [*texts, *filter(_OF_TIMES.search, sheet.remarks)])), None
-    )
+    if sheet.labels or sheet.remarks:
+        texts += [label for column in columns for label in sheet.labels_of(column)]
+        texts += filter(_OF_TIMES.search, sheet.remarks)
+    return next(filter(None, map(zone_in, texts)), None)
 
 
 def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> Zone:
@@ -217,7 +218,7 @@ def pick(sheet: Sheet, column: int, stamps: list[datetime], moments: list[list[i
 
 
 def instants(sheet: Sheet, column: int, default: tzinfo | None = None, back: int = 0) -> list[int]:
-    stamps = sheet.stamps(column, from_ercot=default is not None)
+    stamps = sheet.stamps(column, is_american=default is not None)
     return pick(sheet, column, stamps, all_instants(sheet, column, stamps, default, back))
 
 

@@ -153,6 +153,8 @@ def values(
         )
     elif column in sheet.header.named and not re.search(r"/|per\b", name):
         found -= header_words(name) - known(name)  # the user has said what these words mean
+    if kind == "hashprice" and "btc" in found and any(n > 2 for n in sheet.numbers(column)):
+        found -= {"btc"}  # as in "Bitcoin hashprice": no machine earns whole coins
     try:
         if kind == "price" and _is_quantity(name, found) and column not in sheet.header.named:
             raise QualifierError("is an amount of power, not a price")
@@ -165,7 +167,9 @@ def values(
         sheet.note(f"{series} is taken as rates that the workbook shows as percentages.")
         factor = 1
     elif factor != 1 or given or into != series:
-        unit = ", ".join([*sorted(found), *([f"times {given:g}"] if given else [])])
+        unit = ", ".join(
+            [*sorted(found - MARKETS.keys()), *([f"times {given:g}"] if given else [])]
+        )
         sheet.note(f"{series} is converted ({unit}) to {qualifiers.unit_of(series)}.")
     numbers = sheet.numbers(column, factor * (given or 1), percent=kind == "deployment")
     return into, _checked(sheet, kind, column, numbers)

@@ -67,7 +67,9 @@ class Bars(Snapshots):
                 cause = "is a second time on the same day. Give daily figures, or --timezone."
                 raise sheet.bad_cell(index, column, cause)
         if not self.may_be_sparse:
-            _refuse_long_bars(sheet, stamps, [round(gap / DAY_SECONDS) for gap in _gaps(ends)])
+            _refuse_long_bars(
+                sheet, column, stamps, [round(gap / DAY_SECONDS) for gap in _gaps(ends)]
+            )
         # A local day may have 23 or 25 hours.
         lasts = {a: b - a for a, b in pairwise(sorted(first)) if abs(b - a - DAY_SECONDS) == 3600}
         return Times(ends, DAY_SECONDS, {n: lasts[e] for n, e in enumerate(ends) if e in lasts})
@@ -117,13 +119,25 @@ def _at_midnight(sheet: Sheet, moments: list[int]) -> Times:
     return Times(starts, DAY_SECONDS)
 
 
-def _refuse_long_bars(sheet: Sheet, stamps: list[datetime], gaps: list[int]) -> None:
+def _may_be_months(sheet: Sheet, column: int, stamps: list[datetime]) -> bool:
+    """Read day-first, 03/01, 04/01 and 05/01 would pass for consecutive days."""
+    firsts = all(re.match(r"\s*\d\d?/0?1/", str(cell)) for cell in sheet.cells(column))
+    in_january = all(stamp.month == 1 and stamp.day <= 12 for stamp in stamps)
+    return firsts and in_january and not sheet.context.day_first
+
+
+def _refuse_long_bars(sheet: Sheet, column: int, stamps: list[datetime], gaps: list[int]) -> None:
     """Sites date a week by its first day or by its last, so we cannot tell when it closed."""
     # A gap of a week in a daily file is only a gap. Two in a row are weekly bars.
     spans = [gap for gap, later in pairwise(gaps) if later in _LONG_DAYS] if 1 in gaps else gaps
     length = next((_LONG_DAYS[gap] for gap in spans if gap in _LONG_DAYS), None)
     if len(gaps) > 1 and len(set(gaps)) == 1 and gaps[0] > 1 and sheet.header.has(("open",)):
         length = length or f"{gaps[0]}-day"
+    if len(stamps) > 1 and _may_be_months(sheet, column, stamps):
+        raise InputError(
+            f"{sheet.name} seems to have monthly figures, so a close would be seen before it "
+            "happened. Download daily ones. If these are days of January, pass --day-first."
+        )
     if sheet.header.has(_CLOSE_TIME):
         close = sheet.stamps(sheet.column(_CLOSE_TIME))[0].replace(tzinfo=None)
         days = round((close - stamps[0].replace(tzinfo=None)).total_seconds() / DAY_SECONDS)

@@ -12,7 +12,7 @@ from cryptoas_gym.importing.zones import without_zone
 
 Names = tuple[str, ...]  # the keys that one column goes by, the most telling first
 _BRACKETS = re.compile(r"(?<=.)(\(.*\)|\[.*\])")
-_JOINERS = ("per", "in", "s", "sec", "index", "daily", "hourly")
+_JOINERS = ("per", "in", "spot", "luxor", "index", "daily", "hourly")
 
 
 def keys(text: str) -> Names:
@@ -73,4 +73,5 @@ class Header:
         return self._found[names]
 
     def has(self, names: Names) -> bool:
-        return bool(self.matches(names))
+        found = self._found.get(names)  # a year of reports asks a million times
+        return bool(self.matches(names) if found is None else found)

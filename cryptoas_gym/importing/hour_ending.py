@@ -35,7 +35,7 @@ class HourEnding(Clock):
 
     def times(self, sheet: Sheet) -> Times:
         day, hour = sheet.column(self.day), sheet.column(self.hour)
-        days = [stamp.date() for stamp in sheet.stamps(day, from_ercot=bool(self.default))]
+        days = [stamp.date() for stamp in sheet.stamps(day, is_american=bool(self.default))]
         zone = zone_of(sheet, [hour, day], self.default)
         clock = zone.loosely if zone.loosely and sheet.header.has(FLAG) else zone.clock
         starts = _hour_starts(sheet, days, hour, clock)

@@ -89,7 +89,7 @@ _PRICES = (
         "ERCOT real-time ancillary prices",
         Clock(),
         {"rrs_price": _ANY_MCPC},
-        needs=(_INTERVAL + _SCED,),
+        needs=(_INTERVAL + _SCED, DATE + _SCED + _START.time),
         market="realtime",
     ),
     _correction("ERCOT real-time price corrections", _QUARTERS, "realtime"),
@@ -143,7 +143,6 @@ _PRICES = (
 
 GRID = keys("balancingauthority respondent bacode ba regioncode")
 PUBLISHED = keys("publishtimeutc publishtime publishtimelocal posteddatetime")
-_REGIONS = (keys("north"), keys("west"))
 _TOTAL = keys("systemtotal total ercot")
 _DEMAND = {
     "system_load": keys("demand totalactualload"),
@@ -180,10 +179,9 @@ _LOAD = (
         "ERCOT load forecast",
         HourEnding(keys("deliverydate"), _HOUR),
         {"load_forecast": keys("systemtotal")},
-        needs=_REGIONS,
         issued=PUBLISHED,
     ),
-    Layout("ERCOT load (daily report)", _HOURS, {"system_load": _TOTAL}, needs=_REGIONS),
+    Layout("ERCOT load (daily report)", _HOURS, {"system_load": _TOTAL}, (keys("west operday"),)),
     Layout(
         "ERCOT load (yearly archive)",
         Stamps(keys("hourending hourend"), ends=True, default=CENTRAL),
@@ -196,7 +194,7 @@ _LOAD = (
     ),
     Layout(
         "EIA load and forecast",
-        Stamps(_EIA_TIME, ends=True),
+        Stamps(_EIA_TIME, ends=True, is_american=True),
         _DEMAND,
         needs=((*GRID, "totalactualload", "systemtotalforecastload"),),
         unless=keys("subregion subba"),
@@ -224,7 +222,13 @@ _LOAD = (
         adjust=_refuse_other_grids,
     ),
     Layout("gridstatus load", _INTERVALS, _FRAME, (), PUBLISHED, adjust=_refuse_other_grids),
-    Layout("gridstatus load (by zone)", _INTERVALS, {"system_load": _TOTAL}, _REGIONS, PUBLISHED),
+    Layout(
+        "gridstatus load (by zone)",
+        _INTERVALS,
+        {"system_load": _TOTAL},
+        (keys("west"),),
+        (*PUBLISHED, "model"),
+    ),
 )
 
 # Bitcoin

@@ -30,7 +30,10 @@ from cryptoas_gym.importing.sheet import Sheet, filled, is_blank
 
 # Text that a spreadsheet might run. It is written behind an apostrophe, which reading removes.
 FORMULA = re.compile(r"'*[=+\-@\s]")
-_TIME = keys("time timeutc timecentral timestamp datetime intervalstart date")
+_TIME = keys(
+    "time timeutc timecentral timestamp datetime intervalstart date "
+    "timelocal localtime hourbeginning hourending intervalend intervalending"
+)
 _PROGRAMS = ("price_responsive", *(series.removesuffix("_price") for series in PROGRAMS))
 OURS = {
     key(name): name

@@ -24,6 +24,7 @@ _PHRASES = (
         r"\b(real ?time|day ?ahead|(mega|kilo|giga) ?watt( ?hours?)?)\b",
         lambda m: m[0].replace(" ", ""),
     ),
+    (r"\b(5|15) min(ute)?s?\b|(?<=\b[gtpe]h)( per)? s(ec|econd)?\b", ""),
     (r"\b(ca?|canadian) (usd|dollars?)\b", "cad"),
     (r"\b(au?|australian) (usd|dollars?)\b", "aud"),
     (r"\b(r|nz|hk|mx|sg) usd\b", r"\1$"),
@@ -34,7 +35,8 @@ _SPELLINGS = {
     "realtime": "rt|rtm|rtd|rtpd|sced|rtspp|rtmspp|rtlmp",
     "dayahead": "da|dam|daspp|damspp|dalmp",
     "usd": "dollars?|usdt|usdc|busd|fdusd",
-    "cents": "cent",
+    "cents": "cent|cts",
+    "minutes": "min|mins",
     "eur": "euros?",
     "gbp": "pounds?|pence",
     "btc": "xbt|bitcoins?",
@@ -57,10 +59,10 @@ _SPELLINGS = {
 }
 # These change no number.
 _PLAIN = re.compile(
-    r"per|in|of|to|for|the|an?|us|s|sec|second|min|minutes?|0|1|5|15|hourly|daily|avg|average|mean|"
+    r"per|in|of|to|for|the|an?|us|0|1|hourly|daily|avg|average|mean|"
     r"index|spot|nominal|actual|adj|adjusted|close|price|lmp|spp|mcpc|market|energy|capacity|rate|"
     r"share|fraction|ratio|lin|difficulty|hashprice|luxor|ercot|lz|lzew|hb|hub|west|north|south|"
-    r"houston"
+    r"houston|award(ed)?|deployed"
 )
 
 # What a series may be given in. A unit has at most one word from each slot.
@@ -74,14 +76,14 @@ _SLOTS = {
     "btc_price": (_DOLLARS, _TIMES, {"btc": 1.0}, {"day": 1.0}),
     "hashprice": ({**_DOLLARS, "sats": 1.0, "btc": 1e8}, _PETAHASHES, {"day": 1.0, "hour": 24.0}),
     "difficulty": (_TIMES, {"btc": 1.0}, {"day": 1.0}),
-    "deployment": ({"percent": 0.01}, *_ANY_MARKET),
+    "deployment": ({"percent": 0.01, "minutes": 1 / 60}, *_ANY_MARKET),
     "load": (_MEGAWATTS, {"forecast": 1.0}, *_ANY_MARKET),
 }
 _WANTED = {
     "price": "$/MWh",
     "btc_price": "dollars",
     "hashprice": "$ per PH/s per day",
-    "difficulty": "full",
+    "difficulty": "a plain count",
     "deployment": "rates from 0 to 1",
     "load": "MW",
 }
@@ -110,7 +112,11 @@ def pieces(text: str) -> tuple[str, ...]:
     text = re.sub(
         r"(?i)[kmg]wh?", lambda unit: unit[0].title(), unicodedata.normalize("NFKC", text)
     )
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[a-zA-Z])|(?<=[a-zA-Z])(?=\d)", " ", text).lower()
+    text = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=\d)(?=[a-zA-Z])|(?<=[a-zA-Z])(?=\d)",
+        " ",
+        text,
+    ).lower()
     text = " ".join(
         "".join(_SIGNS.get(c, c).join("  ") if c in _SIGNS else c for c in text).split()
     )

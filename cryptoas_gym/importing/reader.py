@@ -38,7 +38,7 @@ _POSTED_IN_NAME = re.compile(r"(?<!\d)(20\d{6})[._](\d{6})")
 _PLAUSIBLE = {
     "hashprice": (2, 5e3, "$ per PH/s per day", "$/TH/day"),
     "hashprice_sats": (1e3, 1e7, "satoshis per PH/s per day", "sats/TH/day"),
-    "difficulty": (1e9, 1e20, "the plain count", "trillions"),
+    "difficulty": (1e9, 1e20, "a plain count", "trillions"),
     **dict.fromkeys(LOAD_COLUMNS, (200, 2e6, "MW", "GW")),
 }
 _PLAUSIBLE_FROM = datetime(2019, 1, 1, tzinfo=UTC).timestamp()
@@ -130,7 +130,7 @@ def _read_part(layout: Layout, sheet: Sheet, by_row: str, said: dict[int, str]) 
 
 def _market(layout: Layout, sheet: Sheet, column: int, found: Words, times: Times) -> str:
     """What the file says outranks what its layout implies, and its name counts last."""
-    stated = market_in(" ".join(found))
+    stated = found and market_in(" ".join(found))
     if not stated and times.seconds < HOUR_SECONDS and not sheet.header.named:
         return "realtime"  # ERCOT's day-ahead market is hourly
     if market := stated or market_in(" ".join(sheet.remarks)) or layout.market:
@@ -158,7 +158,7 @@ def _is_from_history(sheet: Sheet) -> bool:
         sheet.header.names[:3] in (["Date", "price", "zone"], ["Date", "mcpc", "ancillarytype"])
         and not (sheet.delimiter and re.match(r"\d{4}-", first))
     )
-    last = max(stamp.replace(tzinfo=CENTRAL) for stamp in sheet.stamps(column, from_ercot=True))
+    last = max(stamp.replace(tzinfo=CENTRAL) for stamp in sheet.stamps(column, is_american=True))
     return bool(has_style) and last.timestamp() < _HISTORY_END
 
 

@@ -209,7 +209,7 @@ def _why_unknown(grid: Grid) -> str | None:
     names = found[0] if found else max(rows[:5], key=len)
     cause += f" (found {', '.join(names)[:400]!r})."
     header = Header(names)
-    spare = [name for name in header.keys if not name.endswith(("flag", "type"))]
+    spare = [name for name in header.keys if not name.endswith(("flag", "pointtype"))]
     for layout in REPORTS:
         lacks = [column[0] for column in layout.columns if not header.has(column)]
         if len(lacks) != 1 or layout.corrects or not isinstance(layout.clock, HourEnding):

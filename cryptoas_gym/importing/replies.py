@@ -15,7 +15,7 @@ OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 _DECODE = json.JSONDecoder(parse_int=float).raw_decode
 _NEXT = re.compile(r"\s*([,:\]}]?)\s*")
 # What a reply says once, of all its records.
-_OF_ALL = re.compile(r"units?|currency|vs_currency|symbol|ticker|pair|asset", re.IGNORECASE)
+_OF_ALL = re.compile(r"\w*(units?|currency)|symbol|ticker|pair|asset", re.IGNORECASE)
 
 
 class _List:
@@ -40,6 +40,8 @@ class Reply(Grid):
         super().__init__(name)
         self._items = items
         self._count, self._width = len(items), len(items[0])
+        parts = (around.get(name) for name in ("meta", "metadata"))
+        around = {k: v for p in parts if isinstance(p, dict) for k, v in p.items()} | around
         self._stated = {k: v for k, v in around.items() if _OF_ALL.fullmatch(k) and _is_cell(v)}
         self.remarks = [str(around[k]) for k in ("period", "frequency", "interval") if k in around]
         listed = around.get("fields") or around.get("columns")

@@ -12,6 +12,7 @@ from cryptoas_gym.importing.dates import consecutive_days, read_stamp, undo_swap
 from cryptoas_gym.importing.grids import Grid, Row
 from cryptoas_gym.importing.header import Header, Names, key
 from cryptoas_gym.importing.numbers import read_number
+from cryptoas_gym.importing.qualifiers import foreign, words
 
 CUT_OFF = "the file is cut off in this row. Download or save it again."
 _NUMERIC_DATE = re.compile(r"\s*\d{1,2}([-/.])\d{1,2}[-/.]")
@@ -72,7 +73,8 @@ class Sheet:
 
     def column(self, names: Names) -> int:
         """A column that the layout is known to have."""
-        return self.only_one(self.header.matches(names))
+        columns = self.header.matches(names)
+        return columns[0] if len(columns) == 1 else self.only_one(columns)
 
     def only_one(self, columns: Sequence[int]) -> int:
         if len(columns) > 1:
@@ -105,7 +107,13 @@ class Sheet:
                 point = comma if self._has_decimal_comma(index, column) else point
             value = comma if point is None else point
             if value is None:
-                raise self.bad_cell(index, column, "is not a number. Correct it, or empty it.")
+                other = [
+                    f" It is in {c.upper()}, not dollars."
+                    for c in foreign(words(str(cells[index])[:60]))
+                ]
+                raise self.bad_cell(
+                    index, column, f"is not a number.{''.join(other)} Correct it, or empty it."
+                )
             values.append(value)
         if set(factors) != {1}:
             # Rounding keeps 0.0215 $/kWh from becoming 21.499999999999996 $/MWh.
@@ -156,12 +164,12 @@ class Sheet:
             if bad:
                 raise self.bad_cell(index, column, cause)
 
-    def stamps(self, column: int, *, from_ercot: bool = False) -> list[datetime]:
+    def stamps(self, column: int, *, is_american: bool = False) -> list[datetime]:
         """Dates or times as written, with an offset only where the file has one."""
         cells = self.cells(column)
         either = [read_stamp(cell) for cell in cells]
         if (None, None) in either:
-            cause = "is not a date. Write it like 2024-01-31."
+            cause = "is not a date. Write its year, month and day, like 2024-01-31."
             raise self.bad_cell(either.index((None, None)), column, cause)
         by_month, by_day = (cast(list[datetime], list(one)) for one in zip(*either, strict=True))
         if by_month == by_day:
@@ -175,7 +183,7 @@ class Sheet:
             runs = consecutive_days(by_month) > 0, consecutive_days(by_day) > 0
             if runs[0] == runs[1]:
                 index = next(i for i, (one, other) in enumerate(either) if one != other)
-                return by_day if self._is_day_first(index, column, from_ercot) else by_month
+                return by_day if self._is_day_first(index, column, is_american) else by_month
             day_first = runs[1]
         self.context.day_first_proofs[self.layout].add(day_first)
         if day_first:
@@ -187,17 +195,17 @@ class Sheet:
             return mended
         return stamps
 
-    def _is_day_first(self, index: int, column: int, from_ercot: bool) -> bool:
+    def _is_day_first(self, index: int, column: int, is_american: bool) -> bool:
         self.context.wait_until(Round.DATES)
         proofs = self.context.day_first_proofs[self.layout]
         if len(proofs) == 1:
             return True in proofs
         if self.context.day_first is not None:
             return self.context.day_first
-        if from_ercot and not proofs and "/" in self.rows[index][1][column]:
+        if is_american and not proofs and "/" in self.rows[index][1][column]:
             self.note(
                 "Dates could be day-first or month-first. They are read month-first, as ERCOT "
-                "writes them; if that is wrong, pass --day-first."
+                "and EIA write them; if that is wrong, pass --day-first."
             )
             return False
         raise self.bad_cell(
