@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from baselines.cli import console
+from baselines.cli.table_out import Force, Out, check_out, write_out
 
 
 def import_files(
@@ -17,7 +18,7 @@ def import_files(
         list[Path],
         typer.Argument(metavar="FILE...", help="Files, ZIPs or folders, in any order."),
     ],
-    out: Annotated[Path, typer.Option(metavar="TABLE", help="The .parquet or .csv to write.")],
+    out: Out,
     zone: Annotated[str, typer.Option(help="Any settlement point: zone, hub or node.")] = "LZ_WEST",
     fill: Annotated[
         bool, typer.Option("--fill", help="Fill gaps of up to a week from earlier values.")
@@ -42,11 +43,9 @@ def import_files(
         str | None,
         typer.Option(metavar="ZONE", help="Of times that state none: America/New_York, UTC-5..."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace TABLE if it exists.")] = False,
+    force: Force = False,
 ) -> None:
     """Turn downloads from ERCOT, EIA, gridstatus and the Bitcoin sites into a market table."""
-    from cryptoas_gym.data.table import describe_origin
-    from cryptoas_gym.data.table_file import check_suffix, write_table
     from cryptoas_gym.errors import InputError
     from cryptoas_gym.importing.importer import OUT_OPTION, import_data
 
@@ -57,14 +56,7 @@ def import_files(
             raise InputError(f"--column {text} lacks a header. Write it like real_time_price=LMP.")
         columns.setdefault(name.strip(), []).append(header)
 
-    def check_out() -> None:
-        if out.is_dir():
-            raise InputError(f"{out} is a folder. Give --out the name of a file.")
-        if out.exists() and not force:
-            raise InputError(f"{out} already exists. Pass --force to replace it.")
-        check_suffix(out)
-
-    check_out()
+    check_out(out, force)
     with _seldom_collecting(), console.progress_bar() as bar:
         task = bar.add_task("Reading", total=1)
         try:
@@ -81,17 +73,7 @@ def import_files(
             own = shlex.join(["--out", str(out), *["--force"] * force])
             raise InputError(str(error).replace(OUT_OPTION, own)) from None
         bar.update(task, completed=1)
-    check_out()  # again, since a long import leaves time for the file to appear
-    write_table(table, out)
-    for title, lines in (("Read", table.attrs["files"]), ("Notes", table.attrs["notes"])):
-        if lines:
-            console.out.print("\n  ".join([f"{title}:", *lines]))
-    console.out.print(
-        f"Wrote {out}: {len(table):,} hours, {table.index[0]:%Y-%m-%d %H:%M %Z} to "
-        f"{table.index[-1]:%Y-%m-%d %H:%M %Z}, of {describe_origin(table)}.\n"
-        f"Columns: {', '.join(table.columns)}\n"
-        f"Next: cryptoas benchmark --data {shlex.quote(str(out))}"
-    )
+    write_out(table, out, force, table.attrs["files"])
 
 
 @contextmanager
