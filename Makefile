@@ -9,7 +9,7 @@ QUICK := tests/cryptoas_gym/model tests/cryptoas_gym/envs tests/baselines/agents
 LOWEST ?= .venv-lowest
 LOWEST_TESTS ?= tests/cryptoas_gym tests/baselines tests/test_stored.py
 
-.PHONY: install benchmark quick lowest test lint labs
+.PHONY: install benchmark quick lowest test lint labs docs
 
 install: .venv/installed
 
@@ -40,6 +40,11 @@ lint: .venv/installed-dev
 
 labs: .venv/installed-labs
 	$(BIN)/python scripts/build_labs.py
+
+# Every page is read afresh, and any warning, such as a broken link, is an error.
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet --conf-dir docs/sphinx . build/docs
+	@echo "Open build/docs/index.html"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
