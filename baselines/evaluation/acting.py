@@ -67,9 +67,7 @@ def _from_predict(predict: Callable[..., Any]) -> Act:
             if name in arguments or (takes_any and (name == "deterministic" or state is not None))
         }
         action, starting = predict(observation, **given), False
-        if isinstance(action, tuple) and (
-            not isinstance(action[-1], Real) or "state" in given or np.ndim(action[0])
-        ):
+        if isinstance(action, tuple) and (not isinstance(action[-1], Real) or np.ndim(action[0])):
             action, state = action[0], action[-1]
         return np.asarray(action)
 
@@ -150,19 +148,10 @@ def _check_model(model: Any, env: Any, seen: Any, raw: Any, shapers: list[Any]) 
             f"The model's actions are {model.action_space}, and this environment takes "
             f"{env.action_space}. {_AS_IN_TRAINING}"
         )
-    # A saved model keeps the last observations of its training, which show how they were scaled.
-    last = getattr(model, "_last_obs", None)
-    held = model.get_vec_normalize_env()
-    if last is None:
-        was_scaled = held is None and getattr(model, "_last_original_obs", None) is not None
-    else:
-        last = wrapped.first_of(last)
-        # Zeros say nothing: DelayObservation starts each episode with them.
-        was_scaled = not _looks_raw(last, raw) and (isinstance(last, dict) or bool(np.any(last)))
     unknown = any(
         wrapped.normalises(layer) and wrapped.is_untrained(layer) for layer in wrapped.layers(env)
     )
-    if was_scaled and not shapers and (unknown or _looks_raw(seen, raw)):
+    if not shapers and (unknown or _looks_raw(seen, raw)) and _was_scaled(model, env, raw):
         raise InputError(
             "The model was trained on scaled observations, as under VecNormalize or "
             "NormalizeObservation, and the statistics that scaled them are not known here. "
@@ -171,13 +160,26 @@ def _check_model(model: Any, env: Any, seen: Any, raw: Any, shapers: list[Any]) 
         )
 
 
-def _looks_raw(observation: Any, raw: Any) -> bool:
+def _was_scaled(model: Any, env: Any, raw: Any) -> bool:
+    """Even a saved model keeps the last observations of its training, which show this."""
+    under_vec_normalize = getattr(model, "_last_original_obs", None) is not None
+    if getattr(model, "_last_obs", None) is None:
+        return under_vec_normalize and model.get_vec_normalize_env() is None
+    last = wrapped.first_of(model._last_obs)
+    if not isinstance(last, dict) and not np.any(last):
+        return False  # zeros say nothing: DelayObservation starts each episode with them
+    if under_vec_normalize or model.observation_space != wrapped.single(env).observation_space:
+        return not _looks_raw(last, raw)
+    return not _looks_raw(last, raw, within=0.3)  # a little noise in training is no scaling
+
+
+def _looks_raw(observation: Any, raw: Any, within: float = 1e-4) -> bool:
     """In the environment's own observation, the first slots are two points on the unit circle."""
     if isinstance(observation, dict):
-        return any(_looks_raw(part, raw) for part in observation.values())
+        return any(_looks_raw(part, raw, within) for part in observation.values())
     flat = np.ravel(observation).astype(float)
     newest = flat[-len(raw) :] if len(flat) % len(raw) == 0 else flat  # of stacked frames
-    return len(newest) >= 4 and np.allclose(np.hypot(newest[0:4:2], newest[1:4:2]), 1, atol=1e-4)
+    return len(newest) >= 4 and np.allclose(np.hypot(newest[0:4:2], newest[1:4:2]), 1, atol=within)
 
 
 def accepts(space: Any, trained: Any) -> bool:

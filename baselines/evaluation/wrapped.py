@@ -92,8 +92,8 @@ def may_read_actions(layer: Any) -> bool:
 def held_still(env: Any, trained_under: list[Any]) -> Iterator[None]:
     """Freeze running statistics, and put back any that change. Lift a redundant time limit.
 
-    Statistics that have seen nothing are replaced by those in `trained_under`, the wrappers that
-    a model was trained in. Failing that they are left to run, since frozen they would do nothing.
+    A model's own statistics, from the wrappers that it was `trained_under`, take the place of the
+    environment's. Any others that have seen nothing are left to run: frozen, they would do nothing.
     """
     market = single(env).market
     with ExitStack() as undo:
@@ -109,9 +109,9 @@ def held_still(env: Any, trained_under: list[Any]) -> Iterator[None]:
                 for name, value in list(vars(layer).items()):
                     if _is_statistic(value):
                         change(layer, name, copy.deepcopy(value))
-            if normalises(layer) and is_untrained(layer):
-                for lender in lenders(layer, trained_under)[:1]:
-                    change(layer, "obs_rms", lender.obs_rms)
+            if normalises(layer):
+                for name, value in _lent(layer, trained_under).items():
+                    change(layer, name, value)
             if switched and not is_untrained(layer):
                 change(layer, switch, False)
             if isinstance(layer, TimeLimit) and layer._max_episode_steps >= market.longest_episode:
@@ -119,15 +119,13 @@ def held_still(env: Any, trained_under: list[Any]) -> Iterator[None]:
         yield
 
 
-def lenders(layer: Any, trained_under: list[Any]) -> list[Any]:
-    """Those of a model's training wrappers that hold the statistics that `layer` lacks."""
-    return [
-        other
-        for other in trained_under
-        if type(other).__name__ == type(layer).__name__
-        and normalises(other)
-        and not is_untrained(other)
-    ]
+def _lent(layer: Any, trained_under: list[Any]) -> dict[str, Any]:
+    """The statistics and settings of a model's training wrapper of the same kind, if it has one."""
+    for other in trained_under:
+        alike = type(other).__name__ == type(layer).__name__
+        if alike and normalises(other) and not is_untrained(other):
+            return {k: v for k, v in vars(other).items() if k in ("obs_rms", "clip_obs", "epsilon")}
+    return {}
 
 
 def _is_statistic(value: Any) -> bool:

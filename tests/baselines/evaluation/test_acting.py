@@ -58,7 +58,9 @@ def test_a_model_brings_its_statistics_and_keeps_them(model, right):
     training = model.get_env()
     before = copy.deepcopy([vars(training.obs_rms), vars(training.ret_rms)])
     by_hand = wrappers.TransformObservation(plain(), training.normalize_obs, None)
-    for env in (plain(), vec(), training, VecNormalize(vec()), frozen(training, vec()), by_hand):
+    anothers = frozen(training, vec())
+    anothers.obs_rms.mean += 1
+    for env in (plain(), vec(), training, VecNormalize(vec(), clip_obs=0.1), anothers, by_hand):
         assert evaluate(model, env).profit_per_hour == right
     np.testing.assert_equal([vars(training.obs_rms), vars(training.ret_rms)], before)
     assert training.training
@@ -117,6 +119,14 @@ def test_gymnasiums_statistics_are_lent_or_asked_for():
     assert evaluate(model, wrappers.NormalizeObservation(plain())).profit_per_hour == right
     with pytest.raises(InputError, match="not known"):
         evaluate(model, plain())
+
+
+def test_noise_in_training_is_not_taken_for_scaling():
+    noisy = trained(wrappers.TransformObservation(plain(), lambda seen: seen + 0.05, None))
+    assert evaluate(noisy, plain()).profit_per_hour == pytest.approx(theirs(noisy, vec()), rel=1e-5)
+    rescaled = trained(wrappers.RescaleObservation(plain(), np.float32(0), np.float32(1)))
+    with pytest.raises(InputError, match="scaled observations"):
+        evaluate(rescaled, plain())
 
 
 def test_a_recurrent_model(tmp_path):
