@@ -6,17 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.tangents import as_planes, tangent_into
-from cryptoas_gym.compiling import compiled, inlined
+from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import exposure as to_exposure
-from cryptoas_gym.model.arrays import Array, Indices
+from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.costs import affine_pieces
 from cryptoas_gym.model.feasible import upper_bounds
 
 _ROUNDING = 1e-12  # a share of a quantity that counts as nothing
 _MOST_CUTS = 10_000  # a year of scenarios takes about a hundred
+_NO_OPTIMUM = (
+    "Found no optimum. Give at least one scenario, finite exposures, margins and capacities, and "
+    "limits of 0 or more."
+)
 
 
 def solve_exact(
@@ -36,21 +40,46 @@ def solve_exact(
     pieces = affine_pieces(np.atleast_2d(exposure), margins, capacities_mw, prices, settlement)
     capacity_mw = float(np.asarray(capacities_mw).sum())
     limits = upper_bounds(capacity_mw, limits_mw, pieces.slopes.shape[-1:])
-    return cheapest_profile(as_planes(pieces), capacity_mw, limits)
+    planes = as_planes(pieces)
+    if not math.isfinite(planes.sum()):
+        raise InputError(_NO_OPTIMUM)
+    return cheapest_profile(planes, capacity_mw, limits)
 
 
 def cheapest_profile(planes: Array, capacity_mw: float, limits_mw: Array) -> Array:
-    """`solve_exact`, for a cost that is already in pieces: see `as_planes`."""
-    size = len(limits_mw) + 1
-    corner, edges, tangent, cut = np.zeros(size), np.eye(size), np.zeros(size), np.zeros(size)
-    problem = planes, np.arange(len(planes)), capacity_mw, limits_mw
-    is_sound = len(planes) and math.isfinite(planes.sum() + sum(limits_mw.tolist()))
-    if not (is_sound and _cut(corner, edges, tangent, cut, *problem)):
-        raise InputError(
-            "Found no optimum. Give at least one scenario, finite exposures, margins and "
-            "capacities, and limits of 0 or more."
-        )
-    return corner[:-1]
+    """`solve_exact`, for a cost that is already in pieces: see `as_planes`.
+
+    It seeks the lowest point that is feasible, and on or above the mean cost. A point is a profile
+    and then a height, in $. All `edges` of the `corner` lead uphill, so no such point is lower.
+    While a constraint cuts the corner off, it moves to that cut: this is the dual simplex method.
+    """
+    limits, scenarios = limits_mw.tolist(), np.arange(len(planes))
+    corner, cut = np.zeros(len(limits) + 1), np.zeros(len(limits) + 1)
+    profile_mw, edges = corner[:-1], np.eye(len(corner))
+    tangent_into(cut, planes, scenarios, profile_mw)
+    *slopes, height = cut.tolist()
+    # A slight tilt against later programs settles ties, so that the search cannot circle.
+    tilt = _ROUNDING * max(1.0, *map(abs, slopes))
+    # Start on the tangent at zero, with each program at whichever bound is cheaper.
+    for i, slope in enumerate(slopes):
+        edges[i, -1] = slope
+        if slope + tilt * math.sqrt(i + 1) < 0:
+            corner[i], edges[i, i], edges[i, -1] = limits[i], -1, -slope
+            height += slope * limits[i]
+    corner[-1] = height
+
+    for _ in range(_MOST_CUTS):
+        excess = _broken_bound(cut, profile_mw.tolist(), capacity_mw, limits)
+        if excess <= _ROUNDING * capacity_mw:  # feasible: but is the cost there above the corner?
+            tangent_into(cut, planes, scenarios, profile_mw)
+            intercept, cut[-1] = cut[-1], -1
+            excess = cut.dot(corner) + intercept
+            if excess <= tilt * capacity_mw:
+                is_used = profile_mw > _ROUNDING * capacity_mw
+                return np.where(is_used, np.minimum(profile_mw, limits_mw), 0.0)
+        if not (math.isfinite(excess) and _move_to_cut(corner, edges, cut, excess, tilt)):
+            break
+    raise InputError(_NO_OPTIMUM)
 
 
 def best_fixed_profile(task: Task, hours: Outcome) -> Array:
@@ -67,73 +96,23 @@ def best_fixed_profile(task: Task, hours: Outcome) -> Array:
     )
 
 
-@compiled
-def _cut(
-    corner: Array,
-    edges: Array,
-    tangent: Array,
-    cut: Array,
-    planes: Array,
-    scenarios: Indices,
-    capacity_mw: float,
-    limits_mw: Array,
-) -> bool:
-    """Move `corner` to the lowest point that is feasible, and on or above the mean cost.
-
-    A point is a profile and then a height, in $. Every one of the corner's `edges` leads uphill, so
-    no such point is lower. While some constraint cuts the corner off, move to where an edge
-    meets that cut: this is the dual simplex method. The arrays are changed in place.
-    """
-    programs = len(limits_mw)
-    profile_mw = corner[:programs]
-    # Start on the tangent at zero, with each program at whichever bound is cheaper.
-    tangent_into(tangent, planes, scenarios, profile_mw)
-    steepest = 1.0
-    for i in range(programs):
-        steepest = max(steepest, abs(tangent[i]))
-    tilt = _ROUNDING * steepest
-    corner[programs] = tangent[programs]
-    for i in range(programs):
-        at_limit = tangent[i] + tilt * math.sqrt(i + 1) < 0
-        corner[i], edges[i, i] = (limits_mw[i], -1.0) if at_limit else (0.0, 1.0)
-        corner[programs] += tangent[i] * corner[i]
-        edges[i, programs] = tangent[i] * edges[i, i]
-
-    for _ in range(_MOST_CUTS):
-        excess = _broken_bound(cut, profile_mw, capacity_mw, limits_mw)
-        if excess <= _ROUNDING * capacity_mw:  # feasible: but is the cost there above the corner?
-            tangent_into(tangent, planes, scenarios, profile_mw)
-            excess, cut[programs] = tangent[programs] - corner[programs], -1.0
-            for i in range(programs):
-                excess, cut[i] = excess + tangent[i] * profile_mw[i], tangent[i]
-            if excess <= tilt * capacity_mw:
-                for i in range(programs):  # remove what rounding has left
-                    is_used = corner[i] > _ROUNDING * capacity_mw
-                    corner[i] = min(corner[i], limits_mw[i]) if is_used else 0.0
-                return True
-        if not _move_to_cut(corner, edges, cut, excess, tilt):
-            break
-    return False
-
-
-@inlined
-def _broken_bound(cut: Array, profile_mw: Array, capacity_mw: float, limits_mw: Array) -> float:
+def _broken_bound(
+    cut: Array, profile_mw: list[float], capacity_mw: float, limits_mw: list[float]
+) -> float:
     """By how many MW the profile most breaks a bound. `cut` gets that bound's outward direction."""
-    excess_mw, worst, side = -capacity_mw, -1, 1.0
-    for i in range(len(profile_mw)):
-        excess_mw += profile_mw[i]
-    for i in range(len(profile_mw)):
-        if -profile_mw[i] > excess_mw:
-            excess_mw, worst, side = -profile_mw[i], i, -1.0
-        if profile_mw[i] - limits_mw[i] > excess_mw:
-            excess_mw, worst, side = profile_mw[i] - limits_mw[i], i, 1.0
-    for i in range(len(profile_mw)):
-        cut[i] = side if worst == i or worst < 0 else 0.0
-    cut[-1] = 0.0
+    excess_mw, side = sum(profile_mw) - capacity_mw, 1
+    programs: int | slice = slice(-1)
+    for i, mw in enumerate(profile_mw):
+        if -mw > excess_mw:
+            excess_mw, programs, side = -mw, i, -1
+        if mw - limits_mw[i] > excess_mw:
+            excess_mw, programs, side = mw - limits_mw[i], i, 1
+    cut.fill(0)
+    cut[programs] = side
     return excess_mw
 
 
-@inlined
+@compiled
 def _move_to_cut(corner: Array, edges: Array, cut: Array, excess: float, tilt: float) -> bool:
     """Follow the edge that removes the `excess` for the least rise, and turn the edges to match."""
     size = len(corner)
@@ -143,7 +122,6 @@ def _move_to_cut(corner: Array, edges: Array, cut: Array, excess: float, tilt: f
         for i in range(size):
             relief -= cut[i] * edges[k, i]
             length += abs(edges[k, i])
-        # A slight tilt against later programs settles ties, so that the search cannot circle.
         rise = edges[k, -1]
         for i in range(size - 1):
             rise += tilt * math.sqrt(i + 1) * edges[k, i]

@@ -75,9 +75,10 @@ class Scenario(Agent):
         here = self._place(hour, known - 1 + self.task.lag_hours)
         _add_squared_distances(distances, self._places, here)
         count = min(self.neighbours, known, len(distances))
-        # Most hours are far. Any sample's nearest bound the search, and leave few to rank.
-        sample = distances[:: max(1, len(distances) // (20 * count)) | 1]
-        near = np.flatnonzero(distances <= np.partition(sample, count - 1)[count - 1])
+        # Most hours are far. The nearest of each group bound the search, and leave few to rank.
+        group_size = 24 if self.days >= 4 * count else 1
+        closest = distances.reshape(group_size, -1).min(axis=0)
+        near = (distances <= np.partition(closest, count - 1)[count - 1]).nonzero()[0]
         columns = near[distances[near].argpartition(count - 1)[:count]]
         rows = known - 1 - (known - 1 - columns) % len(distances)
         problem = self.problem(hour, self.past.scenarios(rows))

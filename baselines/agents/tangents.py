@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cryptoas_gym.compiling import inlined
+from cryptoas_gym.compiling import compiled
 from cryptoas_gym.model.arrays import Array, Indices
 from cryptoas_gym.model.costs import Pieces
 
@@ -14,7 +14,7 @@ def as_planes(pieces: Pieces) -> Array:
     return planes
 
 
-@inlined
+@compiled
 def tangent_into(tangent: Array, planes: Array, scenarios: Indices, profile_mw: Array) -> None:
     """Fill `tangent` with the plane that touches these scenarios' mean cost at `profile_mw`.
 

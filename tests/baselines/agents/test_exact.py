@@ -69,4 +69,4 @@ def test_in_a_tie_the_first_program_goes_first_and_a_useless_one_gets_nothing():
 @pytest.mark.parametrize(("margin", "limit"), [(np.nan, 1), (40, -1)])
 def test_a_problem_with_no_optimum_is_refused(margin, limit):
     with pytest.raises(InputError, match="no optimum"):
-        solve_exact([0.5], [margin], [100], [30], limits_mw=[limit])
+        solve_exact([0.5], [40, margin], [50, 50], [30], limits_mw=[limit])

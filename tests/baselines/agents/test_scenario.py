@@ -42,7 +42,7 @@ def test_it_passes_over_gains_below_its_hurdle():
 
 
 def test_its_scenarios_are_the_nearest_hours(monkeypatch):
-    """Against a full sort of the distances, with enough hours that the search samples them."""
+    """Against a full sort of the distances, with enough hours that the search groups them."""
     env = make(data=small_table(40), period="2028-08-08:2028-08-09")
     agent, used = make_agent("scenario", env, neighbours=7), []
     problem = agent.problem
