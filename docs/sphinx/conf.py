@@ -40,10 +40,13 @@ smartquotes = False  # it would turn --flag into a dash
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # NumPy's types would bury the names, which carry the units
+autodoc_inherit_docstrings = False
 autodoc_preserve_defaults = True
 python_maximum_signature_line_length = 90
 
 html_theme = "furo"
+html_static_path, html_css_files = ["static"], ["wide.css"]
+html_show_search_summary = False  # a browser cannot fetch these from a folder
 html_show_copyright = html_copy_source = False
 
 
@@ -59,7 +62,7 @@ def format_docstring(app, kind, name, thing, options, lines):
     """Our docstrings are plain text, with "## Heading" lines and lists of "name: meaning"."""
     text = "\n".join(lines)
     text = re.sub(r"^## (.*)$", r".. rubric:: \1\n", text, flags=re.M)
-    text = re.sub(r"^([a-z_]+(?:, [a-z_]+)*): ", r":\1: ", text, flags=re.M)
+    text = re.sub(r"^([a-z_]+(?:, [a-z_]+)*): ", r"*   `\1`: ", text, flags=re.M)
     text = re.sub(r"(`\w+`)s\b", r"\1\\ s", text)  # a plural, such as `Program`s
     lines[:] = text.split("\n")
 
