@@ -11,7 +11,7 @@ from cryptoas_gym.files import atomic_path
 from cryptoas_gym.importing import own_table
 from cryptoas_gym.importing.archives import Opener, reading
 from cryptoas_gym.importing.context import Context, Round
-from cryptoas_gym.importing.header import Header
+from cryptoas_gym.importing.header import Header, key
 from cryptoas_gym.importing.recognise import sheets_of
 
 _SUFFIXES = (".csv", ".parquet")
@@ -57,7 +57,10 @@ def _as_stored(path: Path) -> pd.DataFrame | None:
     names = zip(
         own_table.table_names(Header(list(map(str, table.columns)))), table.columns, strict=True
     )
-    named_right = all(ours == name or ours in SITE_COLUMNS for ours, name in names)
+    # A name that only resembles one of ours stays the user's, as it was when they stored it.
+    named_right = all(
+        ours == name or ours in SITE_COLUMNS or key(ours) != key(str(name)) for ours, name in names
+    )
     has_numbers = set(ENERGY_COLUMNS) <= set(table.select_dtypes("number").columns)
     return table if has_zone and named_right and has_numbers else None
 

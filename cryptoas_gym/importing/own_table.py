@@ -92,8 +92,9 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
         name = name or f"column_{column + 1}"
         if name in frame or name == "time":
             raise InputError(f"{sheet.name} has two columns named {name!r}. Keep one.")
-        if name in LOAD_COLUMNS and is_whole:
-            frame |= _load(sheet, column, name, telling, series)
+        may_be_own = name in LOAD_COLUMNS or sheet.header.keys[column] != key(name)
+        if is_whole and may_be_own and is_series(name) and name not in ENERGY_COLUMNS:
+            frame |= _series_or_own(sheet, column, name, telling, series)
         elif is_series(name):
             frame |= _series(sheet, column, name, telling, series)
         else:
@@ -150,15 +151,15 @@ def _series(
     return found
 
 
-def _load(
+def _series_or_own(
     sheet: Sheet, column: int, name: str, telling: list[int], fellows: list[str]
 ) -> dict[str, Any]:
-    """A stored table may use the names of load for anything, and must still open as it was."""
+    """A stored table with its own "system_load" or "rrs_deployment_mw" must still open."""
     written, own = sheet.header.names[column], _own(sheet, column)
     if written != name or telling or sheet.labels or not pd.api.types.is_numeric_dtype(own):
         with suppress(InputError):
             return _series(sheet, column, name, telling, fellows)
-        sheet.note(f"{written!r} is kept as your own column: it is not load in a known unit.")
+        sheet.note(f"{written!r} is kept as your own column: it cannot be read as {name}.")
     return {written: own}
 
 

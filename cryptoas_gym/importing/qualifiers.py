@@ -25,6 +25,7 @@ _PHRASES = (
         lambda m: m[0].replace(" ", ""),
     ),
     (r"\b(5|15) min(ute)?s?\b|(?<=\b[gtpe]h)( per)? s(ec|econd)?\b", ""),
+    (r"\b([kmg]) wh\b", r"\1wh"),
     (r"\b(ca?|canadian) (usd|dollars?)\b", "cad"),
     (r"\b(au?|australian) (usd|dollars?)\b", "aud"),
     (r"\b(r|nz|hk|mx|sg) usd\b", r"\1$"),

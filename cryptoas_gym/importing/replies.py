@@ -45,7 +45,7 @@ class Reply(Grid):
         self._stated = {k: v for k, v in around.items() if _OF_ALL.fullmatch(k) and _is_cell(v)}
         self.remarks = [str(around[k]) for k in ("period", "frequency", "interval") if k in around]
         listed = around.get("fields") or around.get("columns")
-        listed = listed if isinstance(listed, _List) else ()
+        listed = [listed[n] for n in range(len(listed))] if isinstance(listed, _List) else []
         self._names = list(items.fields) or [
             str(field.get("name") if isinstance(field, dict) else field) for field in listed
         ]

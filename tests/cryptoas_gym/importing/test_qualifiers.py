@@ -68,6 +68,7 @@ def test_a_qualifier_that_cannot_be_honoured(name, header, cause, tmp_path):
 
 def test_a_user_s_own_columns_are_not_taken_for_qualifiers(tmp_path):
     extra = {"gas_price ($/MMBtu)": 3.5, "real_time_price (EUR)": 1.5, "unit": "Hall 2"}
+    extra |= {"rrs_deployment_mw": 12.5, "ecrs_price_forecast": 2.5}
     table = TABLE.assign(**extra, market="ERCOT", currency="USD", load_forecast="high")
     rows = [("Wind is in GW",), ("End", "UTC+9"), *d.own_table(table)]
     d.assert_same(import_data(d.save(tmp_path / "t.csv", rows)), table)
