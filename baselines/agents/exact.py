@@ -13,7 +13,7 @@ from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import exposure as to_exposure
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.costs import affine_pieces
-from cryptoas_gym.model.feasible import upper_bounds
+from cryptoas_gym.model.feasible import cheapest_vertex, upper_bounds
 
 _ROUNDING = 1e-12  # a share of a quantity that counts as nothing
 _MOST_CUTS = 10_000  # a year of scenarios takes about a hundred
@@ -41,29 +41,42 @@ def solve_exact(
     capacity_mw = float(np.asarray(capacities_mw).sum())
     limits = upper_bounds(capacity_mw, limits_mw, pieces.slopes.shape[-1:])
     planes = as_planes(pieces)
-    if not math.isfinite(planes.sum()):
+    if not (len(planes) and math.isfinite(planes.sum()) and limits.min() >= 0):
         raise InputError(_NO_OPTIMUM)
     return cheapest_profile(planes, capacity_mw, limits)
 
 
 def cheapest_profile(planes: Array, capacity_mw: float, limits_mw: Array) -> Array:
-    """`solve_exact`, for a cost that is already in pieces: see `as_planes`.
+    """`solve_exact`, for a cost that is already in pieces: see `as_planes`."""
+    scenarios = np.arange(len(planes))
+    at_zero, at_vertex = np.zeros((2, len(limits_mw) + 1))
+    tangent_into(at_zero, planes, scenarios, np.zeros(len(limits_mw)))
+    vertex_mw = cheapest_vertex(at_zero[:-1], capacity_mw, limits_mw)
+    # Most hours end here: the best profile for the tangent at zero is best for its own one too.
+    tangent_into(at_vertex, planes, scenarios, vertex_mw)
+    slopes = at_vertex[:-1]
+    if slopes.dot(vertex_mw - cheapest_vertex(slopes, capacity_mw, limits_mw)) <= 0:
+        return vertex_mw
+    return _cut_down(planes, at_zero, capacity_mw, limits_mw)
 
-    It seeks the lowest point that is feasible, and on or above the mean cost. A point is a profile
-    and then a height, in $. All `edges` of the `corner` lead uphill, so no such point is lower.
-    While a constraint cuts the corner off, it moves to that cut: this is the dual simplex method.
+
+def _cut_down(planes: Array, tangent: Array, capacity_mw: float, limits_mw: Array) -> Array:
+    """The lowest point that is feasible, and on or above the mean cost, starting from a `tangent`.
+
+    A point is a profile and then a height, in $. All `edges` of the `corner` lead uphill, so no
+    such point is lower. While a constraint cuts the corner off, move to that cut: this is the dual
+    simplex method.
     """
     limits, scenarios = limits_mw.tolist(), np.arange(len(planes))
-    corner, cut = np.zeros(len(limits) + 1), np.zeros(len(limits) + 1)
+    corner, cut = np.zeros((2, len(tangent)))
     profile_mw, edges = corner[:-1], np.eye(len(corner))
-    tangent_into(cut, planes, scenarios, profile_mw)
-    *slopes, height = cut.tolist()
-    # A slight tilt against later programs settles ties, so that the search cannot circle.
+    *slopes, height = tangent.tolist()
+    # A slight tilt against earlier programs settles ties, so that the search cannot circle.
     tilt = _ROUNDING * max(1.0, *map(abs, slopes))
-    # Start on the tangent at zero, with each program at whichever bound is cheaper.
+    # Start on the tangent, with each program at whichever bound is cheaper.
     for i, slope in enumerate(slopes):
         edges[i, -1] = slope
-        if slope + tilt * math.sqrt(i + 1) < 0:
+        if slope + tilt / math.sqrt(i + 1) < 0:
             corner[i], edges[i, i], edges[i, -1] = limits[i], -1, -slope
             height += slope * limits[i]
     corner[-1] = height
@@ -124,7 +137,7 @@ def _move_to_cut(corner: Array, edges: Array, cut: Array, excess: float, tilt: f
             length += abs(edges[k, i])
         rise = edges[k, -1]
         for i in range(size - 1):
-            rise += tilt * math.sqrt(i + 1) * edges[k, i]
+            rise += tilt / math.sqrt(i + 1) * edges[k, i]
         if relief > _ROUNDING * length and rise / relief < best_rise:
             best, best_rise, best_relief = k, rise / relief, relief
     if best < 0:  # no edge meets the cut, so nothing is feasible

@@ -70,3 +70,9 @@ def test_in_a_tie_the_first_program_goes_first_and_a_useless_one_gets_nothing():
 def test_a_problem_with_no_optimum_is_refused(margin, limit):
     with pytest.raises(InputError, match="no optimum"):
         solve_exact([0.5], [40, margin], [50, 50], [30], limits_mw=[limit])
+
+
+def test_a_tie_that_takes_cuts_to_find_goes_to_the_last_program():
+    """Either is optimal, but a released score turns on one such hour."""
+    profile = solve_exact([1, 1], [10, 60], [150, 100], [20, 20])
+    assert profile == pytest.approx([0, 150])
