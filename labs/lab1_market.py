@@ -367,7 +367,7 @@ print(f"The best 1% of hours make {top_share(np.array(hourly), 0.01):.0%} of the
 # 3. It is an artefact. The paper assumes margins of zero or more. When they are negative, this
 #    profit credits the program with a saving that any miner gets by switching off. Leave the
 #    doubt open: lab 6 measures it.
-# 4. Restart time, wear from heating and cooling, and contracts for a minimum uptime.
+# 4. Restart time, wear from heating and cooling, and contracts for a minimum uptime: see lab 7.
 #
 # Exercise 2 is where most time can go. One MW at 25 J/TH runs 40 PH/s. On the real history, the
 # week in the first plot is the storm of February 2021.

@@ -253,7 +253,7 @@ left, right = plot(1, 2)
 grid = np.stack(np.meshgrid(*[np.linspace(0, 250, 51)] * 2), axis=-1)
 heights = np.where(grid.sum(axis=-1) <= 250, expected_cost(grid), np.nan)
 lines = left.contour(grid[..., 0], grid[..., 1], heights, 12, colors="#AAAAAA", linewidths=0.7)
-left.clabel(lines, lines.levels[::3], fontsize=7)
+left.clabel(lines, lines.levels[::3], fontsize=8, colors="#444444")
 for factor in (1, 0.05, 20):
     path = np.array(ssgd(*toy, factor * paper_step, 1000))
     gap = expected_cost(running_mean(path)) - expected_cost(best_mw)
@@ -348,7 +348,7 @@ best_days = max(earned, key=lambda days: earned[days].profit_per_hour)
 # %% [markdown]
 # The choice is made, so look at the test period, once. The package's `ssgd` runs the same
 # algorithm again before every hour, at that hour's own prices, on the last 60 days. That is some
-# 9,000 solves, so give it half a minute.
+# 9,000 solves, so give it a few seconds.
 
 # %%
 test = gymnasium.make("CryptoAS-v0", data=table, period="test")

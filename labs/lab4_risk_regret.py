@@ -170,7 +170,7 @@ def _():
 # %% [markdown]
 # Now make an agent of it. A `baselines.Agent` chooses MW for a decoded hour, and `self.past` holds
 # the outcomes that it may know so far. This one estimates the moments from the same hour of the
-# last 60 days, and merges our two machine types into one. Each $\lambda$ takes a few seconds.
+# last 60 days, and merges our two machine types into one. Each $\lambda$ takes a second or two.
 
 
 # %%
@@ -200,10 +200,10 @@ labels = {"deviation": "Standard deviation ($/h)", "worst days": "Worst 5% of da
 for axes, (risk, label) in zip(plot(1, 2), labels.items(), strict=True):
     axes.plot(frontier[risk], frontier["mean"], "o", **agent_line("risk_aware"))
     for a, row in frontier.iterrows():
-        axes.annotate(f"λ = {a:g}", (row[risk], row["mean"]), (5, -9), textcoords="offset points")
+        axes.annotate(f"λ = {a:g}", (row[risk], row["mean"]), (12, -3), textcoords="offset points")
     axes.set(title="The frontier, on validation", xlabel=label, ylabel="Mean profit ($/h)")
-    axes.margins(0.3, 0.1)
-    axes.locator_params(nbins=5)
+    axes.margins(0.4, 0.1)
+    axes.locator_params(nbins=4)
 show(table)
 
 # %% [markdown]
@@ -370,7 +370,7 @@ for name, step_size in {"ogd": paper_step, "ogd_adaptive": adaptive_step}.items(
     right.plot(ends, regrets / ends, **agent_line(name))
     print(f"{name}: a regret of {regrets[-1]:,.0f} $")
 left.set(title="In price_responsive at 18:00", xlabel="Round (day)", ylabel="Committed (MW)")
-left.legend()
+left.legend(loc="lower right", bbox_to_anchor=(1, 0.45))
 right.set(title="Mean regret", xlabel="Round (day)", ylabel="Regret a round ($)")
 show(table)
 print(f"Theorem 5 promises {1.5 * G * D * np.sqrt(len(played)):,.0f} $ at most.")

@@ -273,9 +273,9 @@ def train(scaled, discount, seed):
 
 runs = {(s, g): train(s, g, seed=0) for s in (False, True) for g in (0.99, 0.0)}
 axes = plot()
-for (is_scaled, discount), (_, curve) in runs.items():
+for ((is_scaled, discount), (_, curve)), marker in zip(runs.items(), "os^D", strict=True):
     label = f"{'scaled' if is_scaled else 'in dollars'}, γ = {discount:g}"
-    axes.plot(*np.transpose(curve), "o-", label=label)
+    axes.plot(*np.transpose(curve), marker=marker, label=label)
 axes.set(title="PPO, one seed", xlabel="Training steps (hours)", ylabel="Validation profit ($/h)")
 axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 show(table)
@@ -371,7 +371,7 @@ show(table)
 #    compromise than they do in dollars. The reward's own size depends on the action and the
 #    outcome: dividing by it leaves a sign, and the policy would maximise its chance of a gain.
 # 3. Any link between hours: a restart delay, a battery, or a limit on deployments in a month.
-#    Without one, the task is a contextual bandit.
+#    Without one, the task is a contextual bandit. Lab 7 adds three such rules.
 # 4. Only the four runs of the ablation are controlled, and they have one seed. The first run also
 #    has fewer steps, smaller batches and a lower learning rate.
 # 5. Mostly to information. `scenario` sees the same prices with no training run, so the second

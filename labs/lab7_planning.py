@@ -439,8 +439,9 @@ show(table)
 #    hour: the hours are then independent again, and hour by hour is best.
 # 3. Gains are not drawn afresh: heat and high prices come in runs, so in a hot month the hurdle
 #    should be higher, and in a mild one lower. The table expects a peak in any hour, though only
-#    one can come. Reserves spend downtime when they are deployed, which raises the hurdle. A run of
-#    stops needs only one restart. `docs/site.md` describes agents that do better.
+#    one can come. A run of stops needs only one restart. And reserves spend downtime when they are
+#    deployed, which should raise the hurdle: a flat stretch in the last plot is a month in which
+#    they took the hour kept in hand. `docs/site.md` describes agents that do better.
 # 4. Four. One peak more or less is 475 dollars an hour over the year, and most of the lead comes in
 #    the few months in which downtime runs out. So one year's interval often holds zero. The 300
 #    made-up months show the effect clearly, but only under the table's assumptions. Give each group

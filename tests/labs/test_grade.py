@@ -113,6 +113,23 @@ def test_an_answer_may_make_up_for_its_own_faulty_helper(marker):
     assert marker.mark(filled_in(LAB, answers), 5, failed=[4]) == ""
 
 
+RELEASED = {
+    "lab1_market": "top_share revenue by_hand dispatch profit break_even",
+    "lab2_gymnasium": "run_episode rule reads_future interval lead_interval",
+    "lab3_ssgd": "pieces subgradient project ssgd scenarios",
+    "lab4_risk_regret": "moments best_commitment worst_days ogd regret adaptive_step",
+    "lab5_ppo": "effective_share scale returns Scaled lead_interval",
+    "lab6_audit": "suspect_shares income_alone income_committed worth fill",
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_exercises_keep_their_names_and_numbers(name):
+    """The grader finds answers by name, so this is what keeps older notebooks markable."""
+    released = RELEASED[name].split()
+    assert read_lab(LABS / f"{name}.py").answers[: len(released)] == released
+
+
 def test_a_lab_without_unseen_cases_is_named(tmp_path):
     (tmp_path / "cases").mkdir()
     (tmp_path / "cases" / f"{LAB}.py").touch()
