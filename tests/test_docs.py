@@ -25,15 +25,14 @@ names = {}
 for script in sys.argv[1:]:
     names = runpy.run_path(script, names, "__main__")
 """
+FULL_TRAINING = ".learn(300_000)"  # a test of its own runs the first recipe at this length
 
 # What the recipes must have achieved, beyond running. It sees their names.
 RECIPES_WORKED = """
-assert model.num_timesteps == 1024 and np.array_equal(loaded.obs_rms.mean, training.obs_rms.mean)
-seen = loaded.normalize_obs(loaded.get_original_obs()[0])
-assert model.predict(seen, deterministic=True)[0].tolist() == (
-    PPO.load("model.zip").predict(seen, deterministic=True)[0].tolist()
-)
-assert truncated.all() and observations.shape == (2, 3 * len(seen))
+assert model.num_timesteps == 1024 and profits[0] != profits[1]
+assert np.isclose(kept.profit_per_hour, max(profits))  # the same hours, and the saved statistics
+assert informed.observation_space.shape == (july.observation_space.shape[0] + 3,)
+assert truncated.all() and observations.shape == (2, 3 * july.observation_space.shape[0])
 assert dqn.action_space.n == len(menu_mw) and dqn.num_timesteps == 1000
 assert tabular.interval[0] > 0
 assert recovered.unwrapped.task.lag_hours == 48 and episode.truncations[-1]
@@ -65,6 +64,7 @@ def run_python(page, folder, afterwards=""):
     scripts = []
     for line, code in blocks(page, "python").items():
         scripts.append(folder / f"line_{line}.py")
+        code = code.replace(FULL_TRAINING, ".learn(2048)")
         scripts[-1].write_text("\n" * (line - 1) + code, encoding="utf-8")  # the page's numbers
     scripts.append(folder / "afterwards.py")
     scripts[-1].write_text(afterwards, encoding="utf-8")
@@ -131,6 +131,15 @@ def test_a_broken_link_is_found(tmp_path):
         "# A `b`, c\n[1](#a-b-c) [2](page.md#d) ![3](gone.png) [4](https://example.org)"
     )
     assert broken_links(page) == ["page.md#d", "gone.png"]
+
+
+def test_the_ppo_recipe_beats_the_best_constant_on_real_validation(ercot):
+    [code] = [code for code in blocks(RECIPES, "python").values() if FULL_TRAINING in code]
+    names = {}
+    exec(code.replace('data = "simulated"', 'data = "ercot"'), names)
+    best_constant = names["baselines"].evaluate(lambda _: [1, 0, 0], names["validation"])
+    assert best_constant.profit_per_hour == pytest.approx(10_692, abs=1)
+    assert names["learned"].profit_per_hour > best_constant.profit_per_hour
 
 
 def test_every_command_of_the_recipes_has_a_test_below():
