@@ -1,1 +1,1 @@
-"""Training with Stable-Baselines3. Only this package imports torch."""
+"""Training and sweeps. Only this package imports torch."""

@@ -1,9 +1,11 @@
 """A run's learning curve, with the baselines drawn in."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from matplotlib.ticker import StrMethodFormatter
 
+from baselines.agents.base import UnfitAgentError
 from baselines.agents.registry import make_agent
 from baselines.evaluation.rollout import evaluate
 from baselines.learning.run import RECORD_FILE, Record, Run
@@ -12,13 +14,16 @@ from cryptoas_gym.files import write_json
 
 CURVE_FILE = "learning_curve.png"
 _BASELINES = ("oracle", "scenario", "ssgd")
+_SITE_BASELINES = ("oracle", "operator", "ssgd")
 
 
 def draw_curve(run: Run, record: Record, folder: Path) -> dict[str, float]:
     """Returns each baseline's validation profit, which the record keeps for the next call."""
     if "baselines" not in record:
-        env = run.env("validation")
-        scores = {name: evaluate(make_agent(name, env), env).profit_per_hour for name in _BASELINES}
+        env, scores = run.env("validation"), {}
+        for name in _SITE_BASELINES if run.task == "site" else _BASELINES:
+            with suppress(UnfitAgentError):  # a facility file may leave out programs that it needs
+                scores[name] = evaluate(make_agent(name, env), env).profit_per_hour
         record["baselines"] = scores
         write_json(folder / RECORD_FILE, record)
     points = [(p["steps"] / 1e6, p["validation_profit_per_hour"]) for p in record["curve"]]

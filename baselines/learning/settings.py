@@ -66,7 +66,7 @@ SETTINGS = {
 }
 SITE_SETTINGS = {
     "ppo": Settings(
-        steps=2_000_000,
+        steps=1_000_000,
         num_envs=256,
         learning_rate=3e-3,
         arguments={
@@ -79,7 +79,7 @@ SITE_SETTINGS = {
             "ent_coef": 0.005,
         },
         policy={"net_arch": [64, 64], "log_std_init": -0.9},
-        rounds=10,
+        rounds=5,
     ),
     "pathwise": Settings(
         steps=15_000_000,
