@@ -6,16 +6,30 @@ turns in short rounds, so that a busy machine slows all alike, and each figure i
 
 import resource
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 from typing import Any
 
 import gymnasium
+from benchmark_speed import ROOT, unpack
 
 from cryptoas_gym.envs.task import ENV_IDS
 
 IDS = ["CartPole-v1", *ENV_IDS.values()]
 ROUNDS = 15
+RELEASE = "1aa2a5b"
+FIRST_STEP = """
+import time
+started = time.process_time()
+import gymnasium
+env = gymnasium.make("cryptoas_gym:CryptoAS-v0")
+env.reset()
+env.step(env.action_space.sample())
+print(time.process_time() - started)
+"""
 
 
 def single_rate(env: Any, actions: list[Any]) -> float:
@@ -48,6 +62,16 @@ def compare(title: str, envs: list[Any], rate: Any, steps: int) -> None:
         print(f"  {name:20} {speed:12,.0f} steps/s  {ratio:5.2f} x CartPole")
 
 
+def time_to_a_first_step() -> None:
+    """Each tree's first run only fills its caches."""
+    with tempfile.TemporaryDirectory() as scratch:
+        trees = ROOT, unpack(RELEASE, Path(scratch))
+        command = [sys.executable, "-c", FIRST_STEP]
+        runs = [[float(subprocess.check_output(command, cwd=t)) for t in trees] for _ in range(6)]
+    now, then = (statistics.median(seconds[1:]) for seconds in zip(*runs, strict=True))
+    print(f"From import to the first step: {now:.2f} s, and {then:.2f} s at commit {RELEASE}")
+
+
 def peak_memory() -> None:
     for name in IDS[1:]:
         env = gymnasium.make_vec(name, num_envs=65_536)
@@ -64,4 +88,5 @@ if __name__ == "__main__":
     compare("gymnasium.make", [gymnasium.make(name) for name in IDS], single_rate, 168 * 30)
     vectors = [gymnasium.make_vec(name, num_envs=1024) for name in IDS]
     compare("gymnasium.make_vec, 1,024 environments", vectors, vector_rate, 169 * 5)
+    time_to_a_first_step()
     peak_memory()
