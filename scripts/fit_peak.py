@@ -50,8 +50,9 @@ def summers(load: pd.DataFrame, period: str) -> tuple[Outcome, Mask]:
     return hours[0].map(lambda *parts: np.concatenate(parts), *hours[1:]), np.concatenate(peaks)
 
 
-def surprise(chances: Array, peaks: Mask) -> float:
+def surprise(weights: Array, hours: Outcome, peaks: Mask) -> float:
     """Minus the log-likelihood, for each peak."""
+    chances = peak_chance(hours, Weights(*weights))
     likelihoods = np.where(peaks, chances, 1 - chances).clip(1e-12)
     return float(-np.log(likelihoods).sum() / peaks.sum())
 
@@ -68,8 +69,8 @@ def calibration(chances: Array, peaks: Mask) -> Table:
 def main() -> None:
     load = ercot.read_load().loc[:"2023"].asfreq("h").ffill()  # never 2024: it is the test year
     hours, peaks = summers(load, FITTED)
-    start = Weights(1, 0, 1, 0, 1, 0, 0.3, -1, 0, 0)
-    best = minimize(lambda w: surprise(peak_chance(hours, Weights(*w)), peaks), np.array(start))
+    start = np.array(Weights(1, 0, 1, 0, 1, 0, 0.3, -1, 0, 0))
+    best = minimize(surprise, start, args=(hours, peaks))
     weights = Weights(*best.x.round(2).tolist())
     print(weights)
     print(text_table(calibration(peak_chance(hours, weights), peaks)))

@@ -82,7 +82,7 @@ def draw_uptime(by_uptime: list[Summary]) -> None:
         for name, marker in zip(AT_EACH_UPTIME, "osD^", strict=True):
             scores = [summary["agents"][name] for summary in by_uptime]
             millions = [score["total_dollars"] / 1e6 for score in scores]
-            style = agent_line(name) | {"marker": marker, "markersize": 4}
+            style: dict[str, Any] = agent_line(name) | {"marker": marker, "markersize": 4}
             axes.plot(UPTIMES, millions, label=tables.label(name, scores[0]), **style)
         axes.set(xlabel="uptime promised", ylabel="profit in the year, million $", ylim=(0, None))
         axes.legend(ncols=2, loc="lower left")

@@ -70,9 +70,15 @@ def outlook(outputs: Tensor, hour: Known, xp: Any) -> Outlook:
     price_if_deployed = 10 * xp.sinh(xp.arcsinh(hour.energy_price / 10) + surprise)
     gains = hour.prices + exposures * (price_if_deployed - hour.cost_of_stopping)
     nothing, partial = 0 * hour.energy_price, hour.limits < 1
-    by_program = (gains, exposures, hour.limits * partial, _NEVER * partial + nothing)
+
+    def with_nothing(by_program: Tensor) -> Tensor:
+        return xp.concatenate([by_program, nothing], -1)
+
     return Outlook(
-        *(xp.concatenate([values, nothing], -1) for values in by_program),
+        with_nothing(gains),
+        with_nothing(exposures),
+        with_nothing(hour.limits * partial),
+        with_nothing(_NEVER * partial + nothing),
         150 * xp.exp(outputs[..., -3:-2]),
         xp.exp(outputs[..., -2:-1]).clip(0, 4),
         10 * hour.hours_left * xp.exp(outputs[..., -1:]),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cryptoas_gym.data.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, LOAD_COLUMNS
 from cryptoas_gym.envs.market import Market
-from cryptoas_gym.model.arrays import Array, Indices
+from cryptoas_gym.model.arrays import Array, Indices, Mask
 
 _MEAN_RUN_DAYS = 6
 _SEASON_DAYS = 20  # a day stands in for those this near in the year
@@ -50,7 +50,7 @@ def stitched_table(market: Market, rng: np.random.Generator, years: int) -> pd.D
 
     pay = monthly(0.7) * stretch  # programs pay more when the day-ahead price is high
     later = monthly(1) < 1.7
-    offered = market.on_offer[: market.end_row].any(axis=0)
+    offered = np.asarray(market.on_offer[: market.end_row].any(axis=0))
     for i, program in enumerate(market.task.programs):
         source = np.full(len(rows), i)
         if not offered[i] and (donors := _like(market, i, offered)):
@@ -77,7 +77,9 @@ def _stitched_rows(market: Market, times: pd.DatetimeIndex, rng: np.random.Gener
 
     day, dates = pd.factorize(times.tz_localize(None).normalize())
     copied, source = [], len(midnights)
-    for day_of_year, cut in zip(dates.day_of_year, rng.random(len(dates)), strict=True):
+    for day_of_year, cut in zip(
+        pd.DatetimeIndex(dates).day_of_year, rng.random(len(dates)), strict=True
+    ):
         source += 1
         if cut < 1 / _MEAN_RUN_DAYS or source >= len(midnights) or not usable[source]:
             apart = np.where(usable, abs((real_days - day_of_year + 183) % 366 - 183), 366)
@@ -103,7 +105,7 @@ def _stretch(prices: Array, scarcity: Array) -> Array:
     return factors
 
 
-def _like(market: Market, i: int, offered: Array) -> list[int]:
+def _like(market: Market, i: int, offered: Mask) -> list[int]:
     """The paid programs in `i`'s direction whose deployment is on record."""
     programs = market.task.programs
     return [

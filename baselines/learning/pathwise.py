@@ -63,7 +63,8 @@ def monthly_profit(network: torch.nn.Module, months: Months) -> Tensor:
 
     by_state = (torch.autograd.grad(y.sum(), states, retain_graph=True) for y in (profit, off))
     later = _knock_on(*(slope.numpy() for slopes in by_state for slope in slopes))
-    return (profit + later * (off - off.detach())).sum(dim=(0, 2))
+    total: Tensor = (profit + later * (off - off.detach())).sum(dim=(0, 2))
+    return total
 
 
 def _play(ahead: Outlook, months: Months) -> list[Tensor]:

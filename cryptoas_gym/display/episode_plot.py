@@ -88,7 +88,7 @@ def draw_episode(
 def _draw_prices(axes: Axes, edges: Any, prices: Array, colours: list[str]) -> None:
     for series, colour in zip(prices.T, colours, strict=True):
         axes.plot(edges, _held(series), color=colour, **_LINE)
-    low, high = np.nanmin(prices, initial=0), np.nanmax(prices, initial=10)
+    low, high = float(np.nanmin(prices, initial=0)), float(np.nanmax(prices, initial=10))
     # The scale is logarithmic beyond 10, so that one spike does not flatten all other hours.
     ticks = [0, 10, 100] if high < 300 else [0, 100, 1000] if high < 3000 else [0, 100, 10_000]
     axes.set_yticks(ticks)

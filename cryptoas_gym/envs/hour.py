@@ -23,7 +23,7 @@ class Fields:
 
 
 def _map(function: Any, arrays: dict[str, Any], others: list[dict[str, Any]]) -> dict[str, Any]:
-    mapped = {}
+    mapped: dict[str, Any] = {}
     for name, value in arrays.items():
         rest: Any = [other[name] for other in others] if others else ()
         if type(value) is dict:

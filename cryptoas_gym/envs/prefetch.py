@@ -32,7 +32,7 @@ def _prefetch_address(typing_context: Any, address: Any) -> Any:
     return types.void(types.intp), generate
 
 
-@_overload(prefetch, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
+@_overload(prefetch, jit_options={"forceinline": True, "_nrt": False})
 def _compiled_prefetch(table, row):  # type: ignore[no-untyped-def]
     size = table.dtype.size
 

@@ -125,4 +125,5 @@ def make_task(
             stacklevel=2,
         )
     given = {"settlement": settlement, "lag_hours": lag_hours}
-    return replace(task, **settings | {key: v for key, v in given.items() if v is not None})
+    settings |= {key: value for key, value in given.items() if value is not None}
+    return replace(task, **settings)

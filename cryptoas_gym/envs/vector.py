@@ -71,7 +71,8 @@ class CryptoASVectorEnv(MarketEnvBase, VectorEnv[Array32, Array32, NDArray[Any]]
         self._waiting = rows[:0]  # those that have ended, and are not reset yet
         self._streams: Streams | None = None
         self._check = ActionCheck(self.task, (num_envs, programs))
-        self._step, self._begin, self._tails = map(Specialised, (step_all, begin_all, tail_chances))
+        self._step, self._begin = Specialised(step_all), Specialised(begin_all)
+        self._tails = Specialised(tail_chances)
 
         each, amounts = np.zeros((1, programs)), dict.fromkeys(Settlement._fields[1:], (0.0,))
         result = records_of(

@@ -51,7 +51,8 @@ def cheapest_vertex(slopes: Array, capacity_mw: float, limits_mw: Array) -> Arra
 def upper_bounds(capacity_mw: float, limits_mw: ArrayLike | None, shape: tuple[int, ...]) -> Array:
     """The most that each program can take, where a limit may be absent or infinite."""
     limits = np.asarray(capacity_mw if limits_mw is None else limits_mw, dtype=float)
-    return np.minimum(limits, capacity_mw, out=np.empty(shape))
+    bounds_mw: Array = np.minimum(limits, capacity_mw, out=np.empty(shape))
+    return bounds_mw
 
 
 def diameter_mw(capacity_mw: float, programs: int) -> float:

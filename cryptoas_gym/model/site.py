@@ -25,7 +25,7 @@ class SiteRules:
 
     def allowance_mwh(self, capacity_mw: float, month_hours: Indices) -> Array:
         """The downtime with which a month starts."""
-        return (1 - self.uptime) * capacity_mw * month_hours
+        return (1 - self.uptime) * capacity_mw * month_hours.astype(np.float64)
 
     @property
     def peak_credit_per_mw(self) -> float:
