@@ -90,9 +90,9 @@ def draw_uptime(by_uptime: list[Summary]) -> None:
 
 def draw_month() -> None:
     env: Any = gymnasium.make(
-        "CryptoASSite-v0", data="ercot", period="test", render_mode="rgb_array"
+        "CryptoASSite-v0", data="ercot", period="validation", render_mode="rgb_array"
     )
-    list(rollout(make_agent("planner", env), env, options={"start": "2024-08-01"}))
+    list(rollout(make_agent("planner", env), env, options={"start": "2023-08-01"}))
     with atomic_path(FIGURES / "site_month.png") as path:
         imsave(path, env.render())
 

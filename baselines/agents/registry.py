@@ -44,6 +44,7 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "planner": Planner,
     "ppo": partial(shipped, "ppo"),
     "sac": partial(shipped, "sac"),
+    "pathwise": partial(shipped, "pathwise"),
     "oracle": Oracle,
 }
 _SITE_ONLY = {"operator", "planner", "pathwise"}

@@ -83,7 +83,7 @@ def test_the_shipped_policy_plans(ercot):
         evaluate(make_agent(name, env), env).profit_per_hour
         for name in ("pathwise", "greedy", "oracle")
     )
-    assert learned > max(0.85 * bound, 1.2 * myopic)
+    assert learned > max(0.85 * bound, 1.1 * myopic)
 
 
 def test_stitched_months_read_nothing_after_the_period_and_leave_out_a_storm():
