@@ -38,6 +38,7 @@ exclude_patterns = [".*", "build"]
 myst_heading_anchors = 6  # a heading's anchor is the one that GitHub gives it
 smartquotes = False  # it would turn --flag into a dash
 default_role = "code"
+autodoc_mock_imports = ["stable_baselines3", "torch"]  # the `docs` extra does not install them
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # NumPy's types would bury the names, which carry the units
 autodoc_inherit_docstrings = False
