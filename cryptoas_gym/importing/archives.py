@@ -27,6 +27,7 @@ MAX_ZIP_DEPTH = 5
 MAX_PACKING_RATIO = 200  # with all its inner ZIPs, once past `_SMALL_BYTES`
 MAX_SHEET_CELLS = 50_000_000
 _SMALL_BYTES = 32 << 20
+_IN_ONE_BYTES = 1 << 20
 
 _SYSTEM_FILE = re.compile(r"(^|/)(\.[^/.]|~\$|__MACOSX/|thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -116,7 +117,9 @@ class Opener:
             if member.flag_bits & 1:
                 raise InputError(f"{inner} needs a password. Unpack it first.")
             with reading(inner), archive.open(member) as stream:
-                yield from self._walk(inner, given, stream, share / len(members), depth)
+                # Going back to the start of a packed stream costs more than a small report does.
+                own = io.BytesIO(stream.read()) if member.file_size < _IN_ONE_BYTES else stream
+                yield from self._walk(inner, given, own, share / len(members), depth)
 
     def _check_size(self, name: str, members: list[zipfile.ZipInfo]) -> None:
         """Stated sizes are enough: by these methods, `zipfile` unpacks no more than is stated."""

@@ -10,6 +10,7 @@ import io
 import json
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
@@ -94,7 +95,7 @@ class TextGrid(Grid):
     def top(self) -> Iterator[Row]:
         """Try each delimiter in turn. The one that gave the header is left in `delimiter`."""
         first_line = self.opening[:2000].partition("\n")[0]
-        for self.delimiter in sorted(",;\t|", key=first_line.count, reverse=True):
+        for self.delimiter in _likely_delimiters(first_line):
             reader = self._reader(line[0] for line in _LINE.finditer(self.opening, 0, 65536))
             for row in islice(reader, _HEADER_ROWS):
                 yield reader.line_num, row
@@ -179,6 +180,11 @@ class TextGrid(Grid):
                     f"{self.name} is cut off or damaged: it is not whole {encoding.upper()} text. "
                     "Download or save it again."
                 ) from error
+
+
+@lru_cache(maxsize=64)
+def _likely_delimiters(line: str) -> list[str]:
+    return sorted(",;\t|", key=line.count, reverse=True)
 
 
 def _foot(block: str, number: int) -> list[tuple[int, str]]:

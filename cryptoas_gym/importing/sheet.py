@@ -4,7 +4,7 @@ import copy
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Any, cast
+from typing import Any
 
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing.context import Context, Round
@@ -90,9 +90,10 @@ class Sheet:
 
     def words(self, names: Names) -> list[str]:
         """A column of keywords, as keys. They are empty if there is no such column."""
-        if not self.header.has(names):
+        if not (columns := self.header.matches(names)):
             return [""] * len(self.rows)
-        return ["" if cell is None else key(str(cell)) for cell in self.cells(self.column(names))]
+        column = self.only_one(columns)
+        return ["" if row[column] is None else key(str(row[column])) for _, row in self.rows]
 
     def numbers(self, column: int, factor: float = 1, percent: bool = False) -> list[float]:
         """NaN stands for an empty cell. With `percent`, a cell's own % overrules the factor."""
@@ -167,15 +168,17 @@ class Sheet:
     def stamps(self, column: int, *, is_american: bool = False) -> list[datetime]:
         """Dates or times as written, with an offset only where the file has one."""
         cells = self.cells(column)
-        either = [read_stamp(cell) for cell in cells]
+        either = list(map(read_stamp, cells))
         if (None, None) in either:
             cause = "is not a date. Write its year, month and day, like 2024-01-31."
             raise self.bad_cell(either.index((None, None)), column, cause)
-        by_month, by_day = (cast(list[datetime], list(one)) for one in zip(*either, strict=True))
+        by_month: list[Any]
+        by_day: list[Any]
+        by_month, by_day = map(list, zip(*either, strict=True))
         if by_month == by_day:
             return by_month
         if None in by_month and None in by_day:
-            first, second = sorted(list[Any](one).index(None) for one in (by_month, by_day))
+            first, second = sorted(one.index(None) for one in (by_month, by_day))
             cause = f"has day and month in another order than row {self.rows[first][0]}. Use one."
             raise self.bad_cell(second, column, cause)
         day_first = None in by_month
