@@ -40,14 +40,13 @@ def best_plan(task: Task, hours: Outcome, state: State) -> Plan:
     rules, count, capacity_mw = task.site, len(hours), task.facility.capacity_mw
     exposed = exposure(hours.deployment, task.downward)
     programs, machines = exposed.shape[1], len(task.facility.machines)
+    width = programs + machines + 2  # an hour's variables: c, s, restarted and left
 
-    # Each of these matrices picks one amount for every hour out of the vector of all variables.
     def amount(weights: Array, first: int) -> sparse.csr_array:
+        """The matrix that gives each hour's weighted sum of its variables, from the `first` on."""
         rows, columns = np.indices(weights.shape).reshape(2, -1)
-        places = rows, rows * (programs + machines + 2) + first + columns
-        return sparse.csr_array(
-            (weights.ravel(), places), (count, count * (programs + machines + 2))
-        )
+        places = rows, rows * width + first + columns
+        return sparse.csr_array((weights.ravel(), places), (count, count * width))
 
     committed, called = amount(np.ones((count, programs)), 0), amount(exposed, 0)
     off = amount(np.ones((count, machines)), programs)
@@ -85,9 +84,7 @@ def best_plan(task: Task, hours: Outcome, state: State) -> Plan:
         constraints=constraints,
         bounds=Bounds(0, np.column_stack(limits).ravel()),
     )
-    assert solved.x is not None, (
-        solved.message
-    )  # committing nothing is feasible, and all is bounded
+    assert solved.x is not None, solved.message  # committing nothing is always feasible
     profiles_mw = solved.x.reshape(count, -1)[:, :programs].clip(0)
     already_earned = rules.peak_credit_per_mw * state.off_at_peak_mw
     return Plan(profiles_mw, off @ solved.x, left @ solved.x, already_earned - solved.fun)
