@@ -48,8 +48,7 @@ decode = env.unwrapped.decode
 observation, info = env.reset(seed=0)
 print("The observation's slots:", ", ".join(env.unwrapped.observation_names))
 for field, value in vars(decode(observation)).items():
-    if field not in ("features", "site", "state"):  # this task has none of these
-        print(f"hour.{field} = {np.round(1.0 * value, 2)}")
+    print(f"hour.{field} = {np.round(1.0 * value, 2)}")
 for action in ([0.2, 0.4, 0.0], [1.0, 0.6, -0.5]):  # what happens to the second, and why?
     observation, reward, terminated, truncated, info = env.step(np.array(action))
     print(f"{action} commits {info['profile_mw']} MW and earns {reward:,.0f} $")

@@ -298,7 +298,8 @@ def scenarios(past, hour_of_day, downward):
 # %% tags=["check"]
 @check("Exercise 5")
 def _():
-    env = gymnasium.make("CryptoAS-v0", period="validation")
+    days = cryptoas_gym.load_data("simulated").iloc[:960]
+    env = gymnasium.make("CryptoAS-v0", data=days, period="validation")
     past = baselines.make_agent("none", env).past.recent(3)
     deployed = past.deployment.copy()
     for first, hour, downward in ((0, 17, [False, False, True]), (5, 9, [False, True, False])):

@@ -227,7 +227,8 @@ class Scaled(gymnasium.vector.VectorWrapper):
 # %% tags=["check"]
 @check("Exercise 4")
 def _():
-    plain, inner = (gymnasium.make_vec("CryptoAS-v0", 2) for _ in range(2))
+    month = table.iloc[:720]
+    plain, inner = (gymnasium.make_vec("CryptoAS-v0", 2, data=month) for _ in range(2))
     wrapped, actions = Scaled(inner), np.full((2, 3), 0.3)
     wrapped.reset(seed=0)
     scales = [scale(plain.unwrapped.decode(plain.reset(seed=0)[0]))]

@@ -20,7 +20,7 @@ from baselines.learning.settings import require  # noqa: E402
 from cryptoas_gym.errors import InputError  # noqa: E402
 from cryptoas_gym.files import make_folder, spreadsheet_text, write_text  # noqa: E402
 from labs.grader.marking import Lab, read_lab  # noqa: E402
-from labs.grader.worker import mark_notebook  # noqa: E402
+from labs.grader.worker import mark_notebook, try_solutions  # noqa: E402
 
 COLUMNS = ["notebook", "lab", "exercise", "passed", "note"]
 
@@ -63,7 +63,9 @@ def which_lab(notebook: Path, cells: list[str], labs: list[Lab]) -> Lab | None:
     return best if evidence(best) else None
 
 
-def grade(notebook: Path, labs: list[Lab], timeout_s: float) -> list[list[str | int]]:
+def grade(
+    notebook: Path, labs: list[Lab], timeout_s: float, tried: set[Path]
+) -> list[list[str | int]]:
     cells = code_cells(notebook)
     lab = which_lab(notebook, cells or [], labs)
     unread = "It cannot be read as a notebook."
@@ -71,6 +73,9 @@ def grade(notebook: Path, labs: list[Lab], timeout_s: float) -> list[list[str | 
         return [
             [_text(notebook), "", "", 0, unread if cells is None else "It is none of the labs."]
         ]
+    if cells is not None and lab.source not in tried:
+        try_solutions(lab)
+        tried.add(lab.source)
     faults = [unread] * len(lab.answers) if cells is None else mark_notebook(lab, cells, timeout_s)
     return [
         [_text(notebook), lab.source.stem, number, int(not fault), _text(fault[:300])]
@@ -107,8 +112,9 @@ def main() -> None:
     marks = io.StringIO()
     writer = csv.writer(marks, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     marks.write(",".join(COLUMNS) + "\n")
+    tried: set[Path] = set()
     for notebook in notebooks:
-        rows = grade(notebook, labs, arguments.timeout)
+        rows = grade(notebook, labs, arguments.timeout, tried)
         writer.writerows(rows)
         score = f"{sum(row[3] == 1 for row in rows)} of {len(rows)}" if rows[0][1] else rows[0][4]
         print(f"{_text(notebook)}: {score}", flush=True)

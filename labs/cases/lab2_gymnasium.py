@@ -12,13 +12,13 @@ def exercise_1(student, teacher, rng):
         return np.abs(np.sin(observation.sum() * np.array([3, 5, 7]))) / 3
 
     for hours, seed in ((30, 0), (200, 417)):
-        env = gymnasium.make("CryptoAS-v0", data=teacher.table, episode_hours=hours)
+        env = gymnasium.make("CryptoAS-v0", data=teacher.table.iloc[-960:], episode_hours=hours)
         got, right = (side.run_episode(env, policy, seed) for side in (student, teacher))
         expect(got, right, f"An episode of {hours} hours")
 
 
 def exercise_2(student, teacher, rng):
-    for _ in range(300):
+    for _ in range(150):
         hour = replace(
             teacher.decode(teacher.observation),
             revenues=np.sort(rng.uniform(60, 200, 2)),

@@ -1,3 +1,6 @@
+from copy import deepcopy
+from functools import cache
+
 import gymnasium
 import numpy as np
 from labkit import expect, require
@@ -41,11 +44,17 @@ def exercise_4(student, teacher, rng):
     require(set(slopes.round()) == {6, 8, 10, 12}, "The steps are not means of random batches.")
 
 
-def exercise_5(student, teacher, rng):
+@cache
+def _past():
     env = gymnasium.make("CryptoASMarket-v0", period="validation")
-    past = baselines.make_agent("none", env).past.recent(70)[7:]  # over a change of the clocks
+    return baselines.make_agent("none", env).past.recent(70)[7:]  # over a change of the clocks
+
+
+def exercise_5(student, teacher, rng):
     for hour_of_day in (1, 14):
         downward = rng.permutation([True, True, False, False, False])
-        got, right = (side.scenarios(past, hour_of_day, downward) for side in (student, teacher))
+        got, right = (
+            side.scenarios(deepcopy(_past()), hour_of_day, downward) for side in (student, teacher)
+        )
         for part in zip(got, right, ("The exposures", "The margins", "The prices"), strict=True):
             expect(*part)

@@ -1,4 +1,6 @@
+from copy import deepcopy
 from dataclasses import replace
+from functools import cache
 
 import gymnasium
 import numpy as np
@@ -12,17 +14,22 @@ def exercise_1(student, teacher, rng):
         same(student.effective_share, teacher.effective_share, 900 * rng.standard_t(2, count))
 
 
-def exercise_2(student, teacher, rng):
-    """There are many right answers, so try its properties, on hours of the validation period."""
+@cache
+def _random_play():
+    rng = np.random.default_rng(0)
     envs = gymnasium.make_vec("CryptoAS-v0", 200, period="validation")
     observations, rewards = [envs.reset(seed=1)[0]], []
     for _ in range(100):
         observation, dollars, *_ = envs.step(rng.random((200, 3)))
         observations.append(observation.copy())
         rewards.append(dollars.copy())
-    hours, rewards = envs.unwrapped.decode(np.concatenate(observations[:-1])), np.ravel(rewards)
+    return envs.unwrapped.decode(np.concatenate(observations[:-1])), np.ravel(rewards)
 
-    scales = np.asarray(student.scale(hours), dtype=float)
+
+def exercise_2(student, teacher, rng):
+    """There are many right answers, so try its properties, on hours of the validation period."""
+    hours, rewards = _random_play()
+    scales = np.asarray(student.scale(deepcopy(hours)), dtype=float)
     require(np.all(scales > 0), "The scale is not above zero in every hour.")
     some = rng.choice(len(rewards), 50)
     expect(student.scale(hours[some]), scales[some], "The same hours, among others")

@@ -24,6 +24,13 @@ else:  # one server imports the libraries, so that each notebook's process start
     _CONTEXT.set_forkserver_preload(["baselines.cli.main", "matplotlib.pyplot", "pandas"])
 
 
+def try_solutions(lab: Lab) -> None:
+    """A faulty check must not fail a class, nor the first student's time go on compiling."""
+    for exercise, fault in enumerate(mark_notebook(lab, lab.cells, timeout_s=600), 1):
+        if fault:
+            raise InputError(f"The solution to exercise {exercise} in {lab.source} fails. {fault}")
+
+
 def mark_notebook(lab: Lab, cells: list[str], timeout_s: float) -> list[str]:
     """For each exercise, why it fails, or "" if it passes."""
     faults: list[str] = []

@@ -9,12 +9,13 @@ import sys
 import pytest
 
 from cryptoas_gym import InputError
+from labs.grader import worker
 from labs.grader.marking import Marker, read_lab
 from scripts import grade_labs
 from tests.labs.notebooks import LABS, filled_in
 
 LAB = "lab1_market"
-HANG = "while True:\n    print('again')"
+HANG = "import time\nwhile True:\n    print('again', time.sleep(0.1), flush=True)"
 
 
 def write(path, cells):
@@ -128,6 +129,12 @@ def test_released_exercises_keep_their_names_and_numbers(name):
     """The grader finds answers by name, so this is what keeps older notebooks markable."""
     released = RELEASED[name].split()
     assert read_lab(LABS / f"{name}.py").answers[: len(released)] == released
+
+
+def test_a_faulty_check_stops_the_marking(monkeypatch):
+    monkeypatch.setattr(worker, "mark_notebook", lambda *_, **__: ["", "It should be 7."])
+    with pytest.raises(InputError, match=r"exercise 2 in .*lab1_market.py fails. It should be 7"):
+        worker.try_solutions(read_lab(LABS / f"{LAB}.py"))
 
 
 def test_a_lab_without_unseen_cases_is_named(tmp_path):

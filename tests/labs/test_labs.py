@@ -29,7 +29,7 @@ SHORTER = {
         "(1, 2, 3)": "(1,)",
     },
     "lab6_audit": {"(5, 50, 500)": "(50,)"},
-    "lab7_planning": {"(300, 720)": "(20, 720)", "values(gains, 745": "values(gains[::9], 745"},
+    "lab7_planning": {"(300, 720)": "(3, 720)", "values(gains, 745": "values(gains[::40], 745"},
 }
 THOROUGH = bool(os.environ.get("LABS_THOROUGH"))
 
