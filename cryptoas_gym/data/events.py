@@ -61,7 +61,7 @@ def peak_marks(hours: pd.DatetimeIndex) -> pd.Series:
 
 
 def deployment_rates(events: pd.DataFrame, hours: pd.DatetimeIndex) -> pd.DataFrame:
-    """A `<product>_deployment` column for each product: the share of each hour inside an event."""
+    """A `<product>_deployment` column for each reserve: the share of each hour inside an event."""
     # Unix seconds know no midnight and no clock change.
     hour_starts = unix_seconds(hours)
     columns = {}

@@ -94,7 +94,7 @@ def _autoregression(values: Array, lags: list[int]) -> Parameters:
 
 
 def _late_column(prices: pd.Series, scores: Array) -> Parameters:
-    """A product on offer for part of the span follows the others, with noise of its own."""
+    """A program on offer for part of the span follows the others, with noise of its own."""
     offered = prices.notna().to_numpy()
     own = normal_scores(prices.to_numpy(float)[offered, None])
     inputs = np.column_stack([np.ones(len(own)), scores[offered]])

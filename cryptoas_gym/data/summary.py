@@ -88,7 +88,7 @@ def price_statistics(table: pd.DataFrame) -> pd.Series:
 
 
 def event_statistics(table: pd.DataFrame) -> pd.Series:
-    """How often each product is deployed while on offer, for how long, and at what price."""
+    """How often each reserve is deployed while on offer, for how long, and at what price."""
     found = {}
     for column in table.columns[table.columns.str.endswith("_deployment")]:
         product = column.removesuffix("_deployment")
