@@ -41,8 +41,8 @@ HEADLINE = {
     "ogd_adaptive": "the same, with an adaptive step",
     "ssgd": "the paper's stochastic subgradient descent",
     "scenario": "the best choice for similar past hours",
-    "ppo": "reinforcement learning (PPO)",
-    "sac": "reinforcement learning (SAC)",
+    "ppo": "a network trained by reinforcement learning; for the market task, on simulated data",
+    "sac": "the same, by another algorithm",
     "oracle": "knows each hour's outcome",
 }
 

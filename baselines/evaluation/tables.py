@@ -57,6 +57,10 @@ def capacity_mw(summary: Summary) -> float:
 
 def scores_table(summary: Summary) -> Table:
     agents, spread, reference = summary["agents"], interval_name(summary), summary["reference"]
+
+    def paired(score: Any, key: str, show: Callable[[Any], str]) -> str:
+        return "-" if score is agents[reference] else show(score["difference"][key])
+
     columns: list[tuple[str, Callable[[Any], str]]] = [
         ("$/h", lambda score: dollars(score["profit_per_hour"])),
         (spread, lambda score: between(score["interval"])),
@@ -64,8 +68,8 @@ def scores_table(summary: Summary) -> Table:
     ]
     if reference is not None:
         columns += [
-            (f"vs {reference}", lambda score: dollars(score["difference"]["profit_per_hour"])),
-            (spread, lambda score: between(score["difference"]["interval"])),
+            (f"vs {reference}", lambda score: paired(score, "profit_per_hour", dollars)),
+            (spread, lambda score: paired(score, "interval", between)),
         ]
     worst = ("worst days", lambda score: dollars(score["worst_days_profit_per_day"]))
     regret = ("regret", lambda score: dollars(score["regret_per_hour"]))
@@ -298,7 +302,9 @@ def text_table(table: Table) -> str:
 
 def markdown_table(table: Table) -> str:
     rows = [[_markdown(cell) for cell in row] for row in [table.header, *table.rows]]
-    rows.insert(1, ["---"] + ["--:"] * (len(table.header) - 1))
+    # Numbers line up on the right, and words on the left.
+    words = [all(row[i][:1].isalpha() for row in table.rows) for i in range(1, len(table.header))]
+    rows.insert(1, ["---", *("---" if is_text else "--:" for is_text in words)])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
