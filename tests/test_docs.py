@@ -12,6 +12,9 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
+import typer
+
+from baselines.cli.main import app
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -41,6 +44,19 @@ assert 0 < with_peak.hourly["peak_mw"].max() <= 100
 assert not with_peak.hourly["peak_mw"].between_time("20:00", "13:00").any()
 assert 0 < own_mine.profiles_mw.sum(axis=1).max() <= 100.001
 """
+TUTORIAL_WORKED = """
+from pathlib import Path
+assert info["profile_mw"].round().tolist() == [0, 0, 100, 0, 0]
+assert result.profit_per_hour < 0 < min(profits.values()) and len(set(profits.values())) == 3
+assert 0.5 < found.table.loc["Cautious", "capture"] < 1 and found.table["interval_is_95"].all()
+for written in ("table.tex", "report.html", "results.json"):
+    assert "Cautious" in Path("results/tutorial", written).read_text(encoding="utf-8")
+"""
+COMING_HOUR_WORKED = """
+assert env.unwrapped.market.times[env.unwrapped.row] == coming  # the last block stops there too
+assert np.isclose(env.unwrapped.state.downtime_left_mwh, 0.05 * 250 * 744 - 3 * 250)
+"""
+WORKED = {"recipes": RECIPES_WORKED, "tutorial": TUTORIAL_WORKED, "coming-hour": COMING_HOUR_WORKED}
 
 
 def blocks(page, language):
@@ -106,7 +122,7 @@ def name(page):
 def test_python_blocks_run(page, tmp_path, request):
     if re.search(r'^[^#\n]*"ercot"', "".join(blocks(page, "python").values()), re.M):
         request.getfixturevalue("ercot")
-    done = run_python(page, tmp_path, RECIPES_WORKED if page == RECIPES else "")
+    done = run_python(page, tmp_path, WORKED.get(page.stem, ""))
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr  # one raised in a finaliser is only printed
 
@@ -122,7 +138,19 @@ def test_blocks_share_names_and_a_failure_gives_the_page_s_line(tmp_path):
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "labs" / "README.md"], ids=name)
 def test_relative_links_resolve(page):
+    """As a Markdown host follows them. The site also accepts links that such a host would not."""
     assert broken_links(page) == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_commands_and_their_flags_exist(page):
+    text = page.read_text(encoding="utf-8").replace("\\\n", " ")
+    for line in re.findall(r"(?:^|`)cryptoas ([^`#\n]+)", text, re.M):
+        command, words = typer.main.get_command(app), line.split()
+        while hasattr(command, "commands") and words and not words[0].startswith("-"):
+            command = command.commands[words.pop(0)]
+        flags = {flag for option in command.params for flag in option.opts + option.secondary_opts}
+        assert set(re.findall(r"--[a-z-]+", line)) <= flags | {"--help"}, line
 
 
 def test_a_broken_link_is_found(tmp_path):
