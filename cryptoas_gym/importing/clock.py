@@ -12,19 +12,21 @@ from statistics import median_low
 from typing import NamedTuple
 
 from cryptoas_gym.importing.dates import read_stamp
-from cryptoas_gym.importing.grids import Row, UnclearError
+from cryptoas_gym.importing.grids import Row
 from cryptoas_gym.importing.header import Names, keys
 from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS, QUARTER_SECONDS
-from cryptoas_gym.importing.sheet import Sheet, filled
-from cryptoas_gym.importing.zones import Zone, zone_in
+from cryptoas_gym.importing.sheet import Sheet
+from cryptoas_gym.importing.zones import Zone, hints_at_zone, zone_in
 
 FLAG = keys("repeatedhourflag dstflag repeathourflag repeatedhour dst")
 FLAGS = dict.fromkeys(keys("y yes true t 1 10"), True)  # "10" is the key of 1.0
 FLAGS |= dict.fromkeys((*keys("n no false f 0 00 nan"), ""), False)
 END = keys("intervalendutc intervalend intervalendlocal datetimeendingutc")
-_ZONE = keys("timezone tz")
+_ZONE = keys("timezone tz utcoffset tzoffset gmtoffset")
 _ENDS = re.compile(r"(?<![a-z])(end(ing|ed)?|he)(?![a-z])|(hour|interval|time)end", re.IGNORECASE)
 _OF_TIMES = re.compile(r"\b(time ?zone|times|timestamps|hours)\b", re.IGNORECASE)
+BEGINS = re.compile(r"begin|start", re.IGNORECASE)
+_ALL_END = re.compile(r"hours?[ -]ending|end of (the |each )?(hour|interval)", re.IGNORECASE)
 _HOUR = timedelta(hours=1)
 
 
@@ -84,7 +86,9 @@ def time_column(sheet: Sheet, names: Names) -> int:
 
 
 def marks_end(sheet: Sheet, column: int) -> bool:
-    return any(map(_ENDS.search, [sheet.header.names[column], *sheet.labels_of(column)]))
+    texts = [sheet.header.names[column], *sheet.labels_of(column)]
+    remarked = any(map(_ALL_END.search, filter(_OF_TIMES.search, sheet.remarks)))
+    return any(map(_ENDS.search, texts)) or (remarked and not any(map(BEGINS.search, texts)))
 
 
 def _joined(sheet: Sheet, day: int, column: int) -> Sheet:
@@ -124,11 +128,23 @@ def _seconds(stamp: datetime) -> int:
     return round((stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp())
 
 
+def _row_zones(sheet: Sheet) -> dict[str, Zone | None]:
+    """What a column of zones says. "-300" may be minutes or hours, so it says nothing clear."""
+    texts = sheet.texts(sheet.column(_ZONE)) if sheet.header.has(_ZONE) else ()
+    return {
+        text: None if re.match(r"\W\d{3}\b", text) else zone_in(text)
+        for text in texts
+        if text.lower() != "local"
+    }
+
+
 def stated_zone(sheet: Sheet, columns: Sequence[int]) -> Zone | None:
     """From a column of zones, the time's header, or a remark on the times."""
     texts = [sheet.header.names[column] for column in columns]
-    if sheet.header.has(_ZONE):
-        texts.insert(0, " ".join(sorted(set(filled(sheet.cells(sheet.column(_ZONE)))))))
+    if zones := _row_zones(sheet):
+        if len({zone and (zone.loosely or zone.clock) for zone in zones.values()}) > 1:
+            return None
+        texts = [" ".join(sorted(zones))] * all(zones.values()) + texts
     if sheet.labels or sheet.remarks:
         texts += [label for column in columns for label in sheet.labels_of(column)]
         texts += filter(_OF_TIMES.search, sheet.remarks)
@@ -139,7 +155,8 @@ def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> Zon
     given = sheet.context.timezone
     if zone := stated_zone(sheet, columns):
         return Zone(zone.loosely) if zone.loosely and given == zone.loosely else zone
-    if fallback := (default if sheet.is_from_texas else None) or given:
+    is_other = _row_zones(sheet) or any(hints_at_zone(sheet.header.names[c]) for c in columns)
+    if fallback := (default if sheet.is_from_texas and not is_other else None) or given:
         return Zone(fallback)
     plain = re.sub(r"\s*\(.*", "", sheet.header.names[columns[0]]) or "time"
     cause = (
@@ -147,7 +164,7 @@ def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> Zon
         f"(2024-01-01T00:00-06:00), name the column '{plain} (Central)' or '{plain} (UTC)', or "
         "import the file with --timezone."
     )
-    raise UnclearError(str(sheet.bad_cell(0, columns[0], cause)), [("--timezone", "ZONE")])
+    raise sheet.unclear(0, columns[0], cause, [("--timezone", "ZONE")])
 
 
 @lru_cache(maxsize=1 << 14)
@@ -172,6 +189,12 @@ def all_instants(
     sheet: Sheet, column: int, stamps: list[datetime], default: tzinfo | None, back: int = 0
 ) -> list[list[int]]:
     """The one or two moments that each time may be, less `back` seconds."""
+    if len(zones := _row_zones(sheet)) > 1:  # such as EDT and then EST
+        rows = (zones.get(str(cell).strip()) for cell in sheet.cells(sheet.column(_ZONE)))
+        stamps = [
+            s.replace(tzinfo=zone.clock) if zone and not s.tzinfo else s
+            for s, zone in zip(stamps, rows, strict=True)
+        ]
     if all(stamp.tzinfo for stamp in stamps):
         return [[round(stamp.timestamp()) - back] for stamp in stamps]
     zone, loosely = zone_of(sheet, [column], default)

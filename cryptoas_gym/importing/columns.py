@@ -3,36 +3,50 @@
 import math
 import re
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from functools import lru_cache
+from statistics import median
 
-from cryptoas_gym.data.table import MAX_PRICE
+from cryptoas_gym.data.table import LOAD_COLUMNS, MAX_PRICE
 from cryptoas_gym.importing import qualifiers
 from cryptoas_gym.importing.grids import UnclearError
 from cryptoas_gym.importing.header import Header, Names, header_words, key
 from cryptoas_gym.importing.qualifiers import (
     CURRENCIES,
     MARKETS,
+    OUR_UNITS,
     OtherError,
     QualifierError,
     Words,
-    fits,
     is_about,
     kind_of,
     known,
+    misfits,
     words,
 )
 from cryptoas_gym.importing.readings import HOUR_SECONDS
 from cryptoas_gym.importing.sheet import Sheet, filled
 
-UNIT = re.compile(r"(?!vol|marketcap|base)(\w*?)(units?|uom|unitofmeasure(ment)?|currency|ccy)")
+UNIT = re.compile(
+    r"(?!vol|marketcap|base)(\w*?)(units?(of\w+|name)?|uom|currency|ccy|denomination|multiplier)"
+)
 MARKET = re.compile(r"market(type|name|runid)?|pricetype")
 _TICKER = re.compile(r"ticker|symbol|asset|pair|coin")
 _BITCOIN = ("btc_price", "hashprice", "difficulty")
 _COINS = "eth|sol|xrp|ltc|bch|bnb|ada|doge|xdg|etc|xmr|zec|dash|kas"
 _PAIR = re.compile(
     rf"(?:btc|xbt|bitcoin)[-_ /]?z?({CURRENCIES})(?![a-z])"
-    rf"|(?<![a-z])(?:cb|x)?({_COINS})[-_ /]?z?(?:usd|eur)"
+    rf"|(?<![a-z])(?:cb|x)?({_COINS})[-_ /]?z?(?:usd|eur|btc)"
 )
+_ANY_PAIR = re.compile(r"(?<![A-Za-z])([A-Z]{2,5})-?USD[TC]?(?![A-Za-z])")
+# A usual value since 2019 lies well within these. One outside is in a unit that was not stated.
+_PLAUSIBLE = {
+    "hashprice": (2, 5e3, "$ per PH/s per day", "$/TH/day"),
+    "hashprice_sats": (1e3, 1e7, "satoshis per PH/s per day", "sats/TH/day"),
+    "difficulty": (1e9, 1e20, "a plain count", "trillions"),
+    **dict.fromkeys(LOAD_COLUMNS, (200, 2e6, "MW", "GW")),
+}
+_PLAUSIBLE_FROM = datetime(2019, 1, 1, tzinfo=UTC).timestamp()
 
 
 class LeftOutError(UnclearError):
@@ -58,7 +72,7 @@ def qualifying(sheet: Sheet, used: tuple[Names, ...]) -> list[int]:
     return [
         column
         for column, is_named in _spare(sheet.header, used)
-        if is_named or (_is_text(first[column]) and any(map(_tells, _texts(sheet, column))))
+        if is_named or (_is_text(first[column]) and any(map(_tells, sheet.texts(column))))
     ]
 
 
@@ -66,12 +80,8 @@ def _is_text(cell: object) -> bool:
     return isinstance(cell, str) and not re.match(r"\W*\d", cell)
 
 
-def _texts(sheet: Sheet, column: int) -> set[str]:
-    return {cell for cell in sheet.cells(column) if isinstance(cell, str) and len(cell) > 1}
-
-
 def _tells(cell: str) -> bool:
-    if not _is_text(cell):
+    if len(cell) < 2 or not _is_text(cell):
         return False
     is_unit = bool(known(cell) - {"day", "hour", "btc"}) and qualifiers.is_qualifier(cell)
     return is_unit or not MARKETS.keys().isdisjoint(qualifiers.pieces(cell))
@@ -110,12 +120,15 @@ def words_of(
     found = set(header_words(header.names[column]) - words(sheet.context.zone))
     for row in sheet.labels:
         label = "".join(filled(row[column : column + 1]))
-        if qualifiers.is_qualifier(label) or "ticker" in map(key, filled(row)):
+        if qualifiers.is_unit(label) or "ticker" in map(key, filled(row)):
             found |= words(label)
     for other, cell in said.items():
         name, told = header.keys[other], words(cell)
         unit = UNIT.fullmatch(name)
-        if _TICKER.fullmatch(name):
+        if unit and not cell.strip() and filled(sheet.cells(column)):
+            if any(known(text) - OUR_UNITS for text in sheet.texts(other)):
+                raise sheet.bad_cell(0, other, "lacks the unit that other rows have. Fill it in.")
+        elif _TICKER.fullmatch(name):
             found |= told - {"btc", "usd"} if is_bitcoin else set()
         elif unit and unit[1] in header.keys and unit[1]:  # such as "price_unit"
             found |= told if unit[1] == header.keys[column] else set()
@@ -130,14 +143,21 @@ def words_of(
         units = [unit for unit in units if "usd" not in found or not qualifiers.foreign(unit)]
         found.update(*(unit for unit in units if is_about(series, unit)))
     if is_bitcoin and "usd" not in found:
-        found |= _named_pair(" ".join([sheet.file_name, *sheet.remarks]).lower())
+        found |= _named_pair(sheet)
+        for opening in header.matches(("open",))[:1] if series == "btc_price" else ():
+            if len(header.matches(("close",))) == 1:  # a bar has one currency
+                found |= qualifiers.foreign(header_words(header.names[opening]))
     return frozenset(found)
 
 
-def _named_pair(text: str) -> set[str]:
+def _named_pair(sheet: Sheet) -> set[str]:
     """The other coin or currency in "ETHUSDT-1d.csv" or "btc_price_eur.csv"."""
+    written = " ".join([sheet.file_name, *sheet.remarks])
+    text = written.lower()
     if pair := _PAIR.search(text):
         return {pair[1] or pair[2]}
+    if (pair := _ANY_PAIR.search(written)) and not re.search("btc|xbt|coin|hash|price|close", text):
+        return {pair[1].lower()}
     return set() if "usd" in text else set(re.findall(r"(?<![a-z])(eur|gbp|jpy)(?![a-z])", text))
 
 
@@ -148,9 +168,7 @@ def values(
     kind, name = kind_of(series), sheet.header.names[column]
     given = sheet.header.named.get(column)
     if given:  # the user's factor answers for a currency, and for words that we do not know
-        found = frozenset(
-            w for w in found - qualifiers.foreign(found) if fits(series, frozenset([w]))
-        )
+        found -= qualifiers.foreign(found) | misfits(series, found)
     elif column in sheet.header.named and not re.search(r"/|per\b", name):
         found -= header_words(name) - known(name)  # the user has said what these words mean
     if kind == "hashprice" and "btc" in found and any(n > 2 for n in sheet.numbers(column)):
@@ -191,23 +209,41 @@ def _refusal(
     sheet: Sheet, series: str, column: int, found: Words, error: QualifierError
 ) -> UnclearError:
     name = sheet.header.names[column]
-    odd = sorted(word.upper() for word in found if not fits(series, frozenset([word])))
-    is_other_coin = series in _BITCOIN and any(re.match(_COINS, word.lower()) for word in odd)
-    what = f"is {odd[0]}, not Bitcoin" if is_other_coin else error
+    odd = misfits(series, found) if series in _BITCOIN else frozenset()
+    coins = [word for word in odd if re.match(_COINS, word) or word in _named_pair(sheet)]
+    what = f"is {min(coins).upper()}, not Bitcoin" if coins else error
     text = f"{sheet.name}, row {sheet.rows[0][0]}: {name!r} {what}."
     options = []
-    if is_other_coin:
+    if coins:
         text += " Download the BTC-USD ticker."
     elif isinstance(error, OtherError) and not qualifiers.foreign(found):
         text += " Leave the file out, or correct what it says."
     else:
         text += f" Give it in {qualifiers.unit_of(series)}, or give the FACTOR that converts it."
         options = sheet.option(series, column, "*FACTOR")
-    if not (isinstance(error, OtherError) or is_other_coin):
+    if not (isinstance(error, OtherError) or coins):
         return UnclearError(text, options)
     refusal = LeftOutError(text, options)
     refusal.cause = f"{name!r} {what}"
     return refusal
+
+
+def check_size(
+    sheet: Sheet, series: str, column: int, numbers: list[float], starts: Sequence[int | None]
+) -> None:
+    if series not in _PLAUSIBLE or sheet.header.named.get(column):
+        return
+    low, high, unit, other = _PLAUSIBLE[series]
+    pairs = zip(starts, numbers, strict=True)
+    recent = [value for start, value in pairs if (start or 0) > _PLAUSIBLE_FROM and value > 0]
+    if recent and not low <= median(recent) <= high:
+        name = series.removesuffix("_sats")
+        cause = (
+            f"seems to be in another unit than {unit}. Convert it, or put its unit in the "
+            f"header, like '{name} ({other})'."
+        )
+        options = sheet.option(name, column, "*FACTOR")
+        raise sheet.unclear(numbers.index(recent[0]), column, cause, options)
 
 
 def _checked(sheet: Sheet, kind: str, column: int, numbers: list[float]) -> list[float]:

@@ -17,7 +17,7 @@ from cryptoas_gym.importing.clock import (
 )
 from cryptoas_gym.importing.header import Names, keys
 from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
-from cryptoas_gym.importing.sheet import Sheet, filled
+from cryptoas_gym.importing.sheet import Sheet
 
 _CLOSE_TIME = keys("timeclose closetime")
 _LENGTH = keys("interval timeframe frequency granularity period resolution")
@@ -60,12 +60,13 @@ class Bars(Snapshots):
             return _at_midnight(sheet, [start + step for start in instants(sheet, column)])
         if zone:
             stamps = [stamp.replace(tzinfo=stamp.tzinfo or zone.clock) for stamp in stamps]
+        is_end, is_opening = marks_end(sheet, column), "open" in sheet.header.keys[column]
         ends, first = [], dict[int, datetime]()
         for index, stamp in enumerate(stamps):
-            ends.append(_day_end(stamp, marks_end(sheet, column)))
+            ends.append(_day_end(stamp, is_end, is_opening))
             if first.setdefault(ends[-1], stamp) != stamp:
                 cause = "is a second time on the same day. Give daily figures, or --timezone."
-                raise sheet.bad_cell(index, column, cause)
+                raise sheet.unclear(index, column, cause, [("--timezone", "ZONE")])
         if not self.may_be_sparse:
             _refuse_long_bars(
                 sheet, column, stamps, [round(gap / DAY_SECONDS) for gap in _gaps(ends)]
@@ -94,12 +95,12 @@ def _gaps(seconds: list[int]) -> list[int]:
     return [later - earlier for earlier, later in pairwise(sorted(set(seconds)))]
 
 
-def _day_end(stamp: datetime, is_end: bool) -> int:
-    """When the row's UTC day is over; for a local day west of UTC, when that is."""
+def _day_end(stamp: datetime, is_end: bool, is_opening: bool) -> int:
+    """When the row's UTC day is over; for a day that opens later than that one, when it is."""
     if stamp.tzinfo and stamp.time() != time():
         stamp = stamp.astimezone(UTC)
     end = int(datetime.combine(stamp, time(), UTC).timestamp()) + DAY_SECONDS
-    if stamp.tzinfo and stamp.time() == time() and not is_end:
+    if stamp.tzinfo and (is_opening or stamp.time() == time()) and not is_end:
         local_end = int((stamp + timedelta(days=1)).timestamp())
         return max(end, local_end + -local_end % HOUR_SECONDS)
     return end
@@ -129,9 +130,11 @@ def _may_be_months(sheet: Sheet, column: int, stamps: list[datetime]) -> bool:
 def _refuse_long_bars(sheet: Sheet, column: int, stamps: list[datetime], gaps: list[int]) -> None:
     """Sites date a week by its first day or by its last, so we cannot tell when it closed."""
     # A gap of a week in a daily file is only a gap. Two in a row are weekly bars.
-    spans = [gap for gap, later in pairwise(gaps) if later in _LONG_DAYS] if 1 in gaps else gaps
+    whole = gaps[:-1] or gaps  # sites end a file with the bar so far
+    spans = [gap for gap, later in pairwise(gaps) if later in _LONG_DAYS] if 1 in whole else gaps
     length = next((_LONG_DAYS[gap] for gap in spans if gap in _LONG_DAYS), None)
-    if len(gaps) > 1 and len(set(gaps)) == 1 and gaps[0] > 1 and sheet.header.has(("open",)):
+    is_even = len(gaps) > 1 and len(set(whole if len(whole) > 1 else gaps)) == 1
+    if is_even and gaps[0] > 1 and sheet.header.has(("open",)):
         length = length or f"{gaps[0]}-day"
     if len(stamps) > 1 and _may_be_months(sheet, column, stamps):
         raise InputError(
@@ -142,7 +145,7 @@ def _refuse_long_bars(sheet: Sheet, column: int, stamps: list[datetime], gaps: l
         close = sheet.stamps(sheet.column(_CLOSE_TIME))[0].replace(tzinfo=None)
         days = round((close - stamps[0].replace(tzinfo=None)).total_seconds() / DAY_SECONDS)
         length = _LONG_DAYS.get(days, f"{days}-day") if days > 1 else None
-    said = [str(c) for column in sheet.header.matches(_LENGTH) for c in filled(sheet.cells(column))]
+    said = [text for column in sheet.header.matches(_LENGTH) for text in sheet.texts(column)]
     text = " ".join({*said, *(() if 1 in gaps else (sheet.file_name, *sheet.remarks))})
     if length := length or (_WEEK.search(text) and "weekly") or (_MONTH.search(text) and "monthly"):
         raise InputError(

@@ -28,12 +28,13 @@ _DATA = re.compile(r"\W*\d")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 Row = tuple[int, Sequence[Any]]  # its number as an editor shows it, and its cells
+Options = Sequence[tuple[str, str]]  # of the command, each with its value
 
 
 class UnclearError(InputError):
     """The file does not say what it holds, and the user can: `options` are those to edit."""
 
-    def __init__(self, message: str, options: Sequence[tuple[str, str]] = ()) -> None:
+    def __init__(self, message: str, options: Options = ()) -> None:
         super().__init__(message)
         self.options = options
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 
-from cryptoas_gym.importing.clock import FLAG, FLAGS, Clock, Times, zone_of
+from cryptoas_gym.importing.clock import BEGINS, FLAG, FLAGS, Clock, Times, zone_of
 from cryptoas_gym.importing.context import Round
 from cryptoas_gym.importing.header import Names
 from cryptoas_gym.importing.numbers import read_number
@@ -35,6 +35,8 @@ class HourEnding(Clock):
 
     def times(self, sheet: Sheet) -> Times:
         day, hour = sheet.column(self.day), sheet.column(self.hour)
+        if BEGINS.search(sheet.header.names[hour]):
+            raise sheet.bad_cell(0, hour, "is when the hour begins. Give the hour ending, 1 to 24.")
         days = [stamp.date() for stamp in sheet.stamps(day, is_american=bool(self.default))]
         zone = zone_of(sheet, [hour, day], self.default)
         clock = zone.loosely if zone.loosely and sheet.header.has(FLAG) else zone.clock

@@ -201,6 +201,8 @@ def _require(series: dict[str, pd.Series], intake: Intake) -> None:
     if not missing:
         return
     lines = [f"Missing: {_WHERE[name]}" for name in missing]
+    if missing[0] in ENERGY_COLUMNS:
+        lines.append(f"If a file has it under another name, pass --column {missing[0]}=HEADER.")
     no_zone = intake.other_points and missing[0] in ENERGY_COLUMNS
     cause = intake.zone_not_found() if no_zone else "The files lack a series that the table needs."
     lines += [f"Found: {name} in {stretches(own.index.to_numpy())}." for name, own in found.items()]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from cryptoas_gym.data.table import DEFAULT_ZONE, ENERGY_COLUMNS, is_program_price
+from cryptoas_gym.data.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS, is_program_price
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing import naming, own_table, reader
 from cryptoas_gym.importing.archives import File
@@ -13,17 +13,17 @@ from cryptoas_gym.importing.clock import FLAGS
 from cryptoas_gym.importing.context import Context, Round, UnsettledError
 from cryptoas_gym.importing.days import Snapshots
 from cryptoas_gym.importing.grids import UnclearError, UnknownFileError
-from cryptoas_gym.importing.header import keys
-from cryptoas_gym.importing.layouts import GRID, TEXAN_POINTS, Layout
+from cryptoas_gym.importing.header import Names, keys
+from cryptoas_gym.importing.layouts import AREA, GRID, TEXAN_POINTS, Layout
 from cryptoas_gym.importing.merge import Ledger
 from cryptoas_gym.importing.recognise import sheets_of
-from cryptoas_gym.importing.sheet import Sheet, filled
+from cryptoas_gym.importing.sheet import Sheet
 from cryptoas_gym.importing.wording import some
 
 _WANTED = "Leave it out, or say what it holds."
-# Rows count only with these words in these columns: the model in use, the current version, ERCOT.
+_IN_USE = keys("inuseflag rowiscurrent")  # the model in use, or the current version
 _YES = {word for word, flag in FLAGS.items() if flag}
-_KEPT = {keys("inuseflag rowiscurrent"): _YES, GRID: {"erco", "ercot", "tex"}}
+_ALL_ERCOT = {"erco", "ercot", "tex", "texas", "total", "system", "systemtotal", "systemwide"}
 # What comes along in a folder or a ZIP. A broken data file there is still an error.
 _DOCUMENTS = (".pdf", ".md", ".txt", ".xml", ".png", ".jpg", ".py", ".ipynb", ".checksum", "readme")
 _MAX_LISTED_PATHS = 60
@@ -106,21 +106,26 @@ class Intake:
         """The one node or zone that a file of named columns is about, if it says."""
         if layout.point:
             return self.context.zone
-        if not sheet.header.has(naming.PLACE):
-            return ""
-        return next(iter(filled(sheet.cells(sheet.column(naming.PLACE)))), "").upper()
+        has_place = sheet.header.has(naming.PLACE)
+        return min(sheet.texts(sheet.column(naming.PLACE)) if has_place else (), default="").upper()
 
     def _keep_rows(self, layout: Layout, sheet: Sheet) -> bool:
         if layout is own_table.LAYOUT:
             return True
         is_named = layout.title == naming.TITLE
-        for names, kept in _KEPT.items():
-            if sheet.header.has(names) and not (is_named and names == GRID and layout.point):
-                rows = zip(sheet.rows, sheet.words(names), strict=True)
-                sheet.rows = [row for row, word in rows if word in kept]
-                if not sheet.rows:
-                    what = "about ERCOT (ERCO)" if names == GRID else "flagged as in use"
-                    raise InputError(f"{sheet.name} has no row that is {what}. Leave it out.")
+        if not _keep(sheet, _IN_USE, _YES):
+            raise InputError(f"{sheet.name} has no row that is flagged as in use. Leave it out.")
+        is_load = not layout.values.keys().isdisjoint(LOAD_COLUMNS)
+        for names in (GRID, AREA) if is_load and not is_named else (GRID,):
+            is_chosen = is_named and (layout.point or len(set(sheet.words(names))) == 1)
+            if not (is_chosen or _keep(sheet, names, _ALL_ERCOT)):
+                loads = [(s, own) for s, own in layout.values.items() if s in LOAD_COLUMNS]
+                found = [(s, sheet.column(own)) for s, own in loads if sheet.header.has(own)]
+                raise UnclearError(
+                    f"{sheet.name} has no row that is about ERCOT (ERCO) as a whole. Leave it "
+                    "out, or say that its load is the one you want.",
+                    [option for pair in found for option in sheet.option(*pair)],
+                )
         names = layout.point or (naming.PLACE if is_named else ())
         if not sheet.header.has(names):
             return True
@@ -208,6 +213,15 @@ class Intake:
             for title, names in layouts.items():
                 by_layout[title] += sorted(names)
         return [f"{some(names, 5)}: {title}" for title, names in by_layout.items()]
+
+
+def _keep(sheet: Sheet, names: Names, kept: set[str]) -> bool:
+    """Only the rows with these words in this column, if there is one. Say whether any is left."""
+    if not sheet.header.has(names):
+        return True
+    rows = zip(sheet.rows, sheet.words(names), strict=True)
+    sheet.rows = [row for row, word in rows if word in kept]
+    return bool(sheet.rows)
 
 
 def _name_files(given: str, names: set[str]) -> list[str]:

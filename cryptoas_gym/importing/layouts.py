@@ -113,7 +113,9 @@ _PRICES = (
         market="dayahead",
     ),
     Layout("ERCOT hourly prices", _HOURS, _SPP, point=_POINT, has_twins=True),
-    Layout("ERCOT ancillary prices (daily report)", _HOURS, _MCPC, by=_BY_PROGRAM),
+    Layout(
+        "ERCOT ancillary prices (daily report)", _HOURS, _MCPC, unless=("sasmid",), by=_BY_PROGRAM
+    ),
     Layout("ERCOT ancillary prices (yearly archive)", _HOURS, PROGRAMS),
     Layout("gridstatus energy prices", _START, _SPP, point=keys("location"), has_twins=True),
     Layout("gridstatus ancillary prices (long)", _START, _MCPC, by=_BY_PROGRAM),
@@ -142,7 +144,11 @@ _PRICES = (
 # Load and its forecast
 
 GRID = keys("balancingauthority respondent bacode ba regioncode")
-PUBLISHED = keys("publishtimeutc publishtime publishtimelocal posteddatetime")
+AREA = keys("iso region area zone weatherzone forecastzone loadzone location")
+PUBLISHED = keys(
+    "publishtimeutc publishtime publishtimelocal posteddatetime published publishedat "
+    "issued issuedat issuetime forecastissued forecastcreated"
+)
 _TOTAL = keys("systemtotal total ercot")
 _DEMAND = {
     "system_load": keys("demand totalactualload"),
@@ -163,14 +169,14 @@ def _drop_placeholders(sheet: Sheet, values: Values) -> None:
 
 def _refuse_other_grids(sheet: Sheet, values: Values) -> None:
     """These frames name no grid, but their local times show if it is not in Texas."""
-    column = sheet.header.matches(_INTERVALS.time)[0]
+    column = sheet.header.matches(_START.time)[0]
     stamp = sheet.stamps(column)[0]
     offset = None if sheet.header.named else stamp.utcoffset()
     if offset and offset != stamp.astimezone(CENTRAL).utcoffset():
         cause = "is not Central Time, so this may be another grid's load. Name it with --column."
         named = ((series, sheet.column(_FRAME[series] + _TOTAL)) for series in values)
         options = [option for pair in named for option in sheet.option(*pair)]
-        raise UnclearError(str(sheet.bad_cell(0, column, cause)), options)
+        raise sheet.unclear(0, column, cause, options)
 
 
 _FRAME = {"system_load": keys("load"), "load_forecast": keys("loadforecast")}
@@ -215,7 +221,7 @@ _LOAD = (
     ),
     Layout(
         "gridstatus load forecast",
-        _INTERVALS,
+        _START,
         {"load_forecast": keys("loadforecast systemtotal")},
         needs=(PUBLISHED,),
         issued=PUBLISHED,

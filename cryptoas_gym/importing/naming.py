@@ -25,7 +25,7 @@ PLACE = keys("settlementpoint settlementpointname pnodename location node zone n
 _TIME_NAME = re.compile(r"time|date|interval|period|mtu|hour|stamp", re.IGNORECASE)
 _OTHER_TIME = re.compile(r"publish|post|update|zone|number|flag|price|real", re.IGNORECASE)
 _NOT_A_PRICE = re.compile(r"congest|loss|system_energy|\bid\b|_id|volume", re.IGNORECASE)
-_LIKELY_VALUES = ("total_lmp", "lb?mp|spp", "price|close|mcpc", "load|demand|value|mw")
+_LIKELY_VALUES = ("total_lmp", "lb?mp|spp|rrp", "price|close|mcpc", "load|demand|value|mw")
 TITLE = "the columns that you named"
 _NAMING = re.compile(
     r"(?:(?P<file>.+\.[a-z]{3,7}):)?(?P<header>.+?)(?:\* ?(?P<factor>FACTOR|[-+\d.e]+))?", re.DOTALL
@@ -162,7 +162,7 @@ def suggest(
     hour = next((names[c] for c in Header(names).matches(_HOUR) if c != time), None)
     is_daily = not (hour or any(stamp.hour or stamp.minute for stamp in stamps))
     is_daily &= len(rows) < 2 or list(rows[0][time:][:1]) != list(rows[1][time:][:1])
-    name = "NAME"
+    name = value if value in SERIES else "NAME"
     if re.search(_LIKELY_VALUES[1] + "|price", value, re.IGNORECASE):
         market = next(filter(None, map(market_in, (value, *clues))), "")
         name = MARKETS.get(market, name)
@@ -171,8 +171,12 @@ def suggest(
         is_large = any(n == value and (read_number(cell)[0] or 0) > 1000 for n, cell in first)
         is_price = is_large and re.search("(?i)price|close", value)
         name = key(told[0]) if told else "btc_price" if is_price else "NAME"
-    times = [f"date={names[time]}", f"hour_ending={hour}"] if hour else [f"time={names[time]}"]
-    factor = "*FACTOR" if foreign(header_words(value)) else ""
+    # Times that open at 00:05 or 00:30 are the ends of their intervals. So are Australia's.
+    is_end = not stamps[0].hour and stamps[0].minute in (5, 15, 30)
+    role = "time_end" if is_end or names[time] == "SETTLEMENTDATE" else "time"
+    times = [f"date={names[time]}", f"hour_ending={hour}"] if hour else [f"{role}={names[time]}"]
+    # RRP is Australia's regional reference price, in its own dollars.
+    factor = "*FACTOR" if foreign(header_words(value)) or value.upper() == "RRP" else ""
     options = [
         ("--column", text) for text in (f"{name}={value}{factor}", *times) if text[-1] != "="
     ]

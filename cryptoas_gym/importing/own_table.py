@@ -25,8 +25,9 @@ from cryptoas_gym.importing import columns, qualifiers
 from cryptoas_gym.importing.clock import Stamps, check_starts, instants, marks_end, time_column
 from cryptoas_gym.importing.header import Header, header_words, key, keys
 from cryptoas_gym.importing.layouts import GRID, PROGRAMS, PUBLISHED, Layout
+from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
-from cryptoas_gym.importing.sheet import Sheet, filled, is_blank
+from cryptoas_gym.importing.sheet import Sheet, is_blank
 
 # Text that a spreadsheet might run. It is written behind an apostrophe, which reading removes.
 FORMULA = re.compile(r"'*[=+\-@\s]")
@@ -84,7 +85,8 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
     when, names = _time_column(sheet), table_names(sheet.header)
     series = list(filter(is_series, names))
     is_whole = set(ENERGY_COLUMNS) <= set(series)
-    telling = _qualifying(sheet, series, is_whole)
+    telling = _qualifying(sheet, names, when, is_whole)
+    starts = instants(sheet, when, back=HOUR_SECONDS * marks_end(sheet, when))
     frame: dict[str, Any] = {}
     for column, name in enumerate(names):
         if column in (when, *telling) or (not name and all(map(is_blank, sheet.cells(column)))):
@@ -96,10 +98,11 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
         if is_whole and may_be_own and is_series(name) and name not in ENERGY_COLUMNS:
             frame |= _series_or_own(sheet, column, name, telling, series)
         elif is_series(name):
-            frame |= _series(sheet, column, name, telling, series)
+            frame |= (found := _series(sheet, column, name, telling, series))
+            for into in found if set(ENERGY_COLUMNS).isdisjoint(series) else ():
+                columns.check_size(sheet, into, column, found[into].tolist(), starts)
         else:
             frame[name] = _own(sheet, column)
-    starts = instants(sheet, when, back=HOUR_SECONDS * marks_end(sheet, when))
     times = pd.to_datetime(starts, unit="s", utc=True)
     table = pd.DataFrame(frame).set_axis(times.tz_convert(TIMEZONE).rename("time"))
     if "hashprice_sats" in table and "btc_price" in table:
@@ -111,35 +114,40 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
 
 def _time_column(sheet: Sheet) -> int:
     """Failing a name, the index that pandas writes."""
-    return time_column(sheet, _TIME) if sheet.header.has(_TIME) else 0
+    column = time_column(sheet, _TIME) if sheet.header.has(_TIME) else 0
+    hours = [other for other in sheet.header.matches(("hourending",)) if other != column]
+    if hours and not any(stamp.hour for stamp in sheet.stamps(column)[:24]) and sheet.rows[1:]:
+        options = [*sheet.option("date", column), *sheet.option("hour_ending", hours[0])]
+        raise sheet.unclear(0, column, "has no hour. Give each row its whole time.", options)
+    return column
 
 
-def _qualifying(sheet: Sheet, series: list[str], is_whole: bool) -> list[int]:
+def _qualifying(sheet: Sheet, names: list[str], when: int, is_whole: bool) -> list[int]:
     """A table's other columns are the user's, unless they state a series' unit or market."""
+    series = list(filter(is_series, names))
+    others = [column for column, name in enumerate(names) if column != when and name not in series]
+    # With no figures of the user's own, a unit can only be a series', whether it fits or not.
+    has_own = any(read_number(sheet.rows[0][1][column])[0] is not None for column in others)
 
     def tells(column: int) -> bool:
-        told = set(map(qualifiers.words, filled(sheet.cells(column))))
-        told -= {frozenset(), frozenset(["usd"]), frozenset(["mw"]), frozenset(["mwh"])}
-        return any(qualifiers.is_about(name, unit) for name in series for unit in told)
+        name, texts = sheet.header.keys[column], sheet.texts(column)
+        is_named = columns.UNIT.fullmatch(name) or (columns.MARKET.fullmatch(name) and not is_whole)
+        if not is_named and (has_own or not all("/" in text for text in texts)):
+            return False
+        told = {unit for unit in map(qualifiers.words, texts) if unit - qualifiers.OUR_UNITS}
+        is_odd = is_named and told and not has_own and any(map(qualifiers.is_unit, texts))
+        return bool(is_odd) or any(qualifiers.is_about(s, unit) for s in series for unit in told)
 
-    return [
-        column
-        for column, name in enumerate(sheet.header.keys)
-        if (columns.UNIT.fullmatch(name) or (not is_whole and columns.MARKET.fullmatch(name)))
-        and tells(column)
-    ]
+    return list(filter(tells, others))
 
 
 def _series(
     sheet: Sheet, column: int, name: str, telling: list[int], fellows: list[str]
 ) -> dict[str, Any]:
-    groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for index, (_, cells) in enumerate(sheet.rows):
-        groups[tuple([str(cells[other] or "") for other in telling])].append(index)
+    places = {number: index for index, (number, _) in enumerate(sheet.rows)}
     found: dict[str, Any] = defaultdict(lambda: np.full(len(sheet.rows), np.nan))
-    for cells, indices in groups.items():
-        part = sheet.part([sheet.rows[index] for index in indices])
-        said = columns.words_of(part, name, column, dict(zip(telling, cells, strict=True)), fellows)
+    for part, cells in sheet.parts(telling):
+        said = columns.words_of(part, name, column, cells, fellows)
         market = qualifiers.market_in(" ".join(said))
         if not market and set(ENERGY_COLUMNS).isdisjoint(fellows):
             market = qualifiers.market_in(" ".join([*sheet.remarks, sheet.file_name]))
@@ -147,7 +155,7 @@ def _series(
             cause = "is said to be a real-time ancillary price. The table holds day-ahead ones."
             raise part.bad_cell(0, column, cause)
         into, numbers = columns.values(part, name, column, said)
-        found[into][indices] = numbers
+        found[into][[places[number] for number, _ in part.rows]] = numbers
     return found
 
 
@@ -193,7 +201,7 @@ def read(sheet: Sheet) -> Iterator[Reading]:
     sheet.context.own_columns[sheet.name] = frame.drop(columns=series)
     for name in series:
         may_be_empty = is_program_price(name) or name in LOAD_COLUMNS
-        for start, value, row in zip(starts, frame[name], sheet.row_numbers(), strict=True):
+        for start, value, (row, _) in zip(starts, frame[name], sheet.rows, strict=True):
             rank = Rank.NOT_ON_OFFER if may_be_empty and math.isnan(value) else Rank.PLAIN
             yield Reading(name, HOUR_SECONDS, start, value, row, rank)
 

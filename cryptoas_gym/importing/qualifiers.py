@@ -14,7 +14,7 @@ Words = frozenset[str]
 
 CURRENCIES = (
     "eur|gbp|jpy|cad|aud|nzd|chf|cny|rmb|hkd|sgd|krw|inr|rub|brl|mxn|ars|clp|zar|ngn|sek|nok|dkk|"
-    "isk|pln|czk|huf|ron|bgn|uah|kzt|aed|idr|thb|myr|twd|vnd|ils|try"
+    "isk|pln|czk|huf|ron|bgn|uah|kzt|aed|idr|thb|myr|twd|vnd|ils|try|php"
 )
 MARKETS = {"realtime": "real_time_price", "dayahead": "day_ahead_price"}
 _SIGNS = {"€": "eur", "£": "gbp", "¥": "jpy", "₹": "inr", "₩": "krw", "₽": "rub", "₿": "btc"}
@@ -26,6 +26,8 @@ _PHRASES = (
     ),
     (r"\b(5|15) min(ute)?s?\b|(?<=\b[gtpe]h)( per)? s(ec|econd)?\b", ""),
     (r"\b([kmg]) wh\b", r"\1wh"),
+    (r"\b(per cent|0 (to )?100)\b", "percent"),
+    (r"\bper 24 h(ours?|rs?)?\b", "per day"),
     (r"\b(ca?|canadian) (usd|dollars?)\b", "cad"),
     (r"\b(au?|australian) (usd|dollars?)\b", "aud"),
     (r"\b(r|nz|hk|mx|sg) usd\b", r"\1$"),
@@ -33,8 +35,8 @@ _PHRASES = (
     (r"\bx?(btc|xbt)z?(?=[a-z]{3,5}\b)", "btc "),
 )
 _SPELLINGS = {
-    "realtime": "rt|rtm|rtd|rtpd|sced|rtspp|rtmspp|rtlmp",
-    "dayahead": "da|dam|daspp|damspp|dalmp",
+    "realtime": "rt|rtm|rtd|rtpd|sced|rtspp|rtmspp|rtlmp|rtm?mcpc",
+    "dayahead": "da|dam|daspp|damspp|dam?lb?mp|dam?mcpc",
     "usd": "dollars?|usdt|usdc|busd|fdusd",
     "cents": "cent|cts",
     "minutes": "min|mins",
@@ -88,12 +90,13 @@ _WANTED = {
     "deployment": "rates from 0 to 1",
     "load": "MW",
 }
+OUR_UNITS = frozenset(["usd", "mw", "mwh", "ph", "day", "hour"])  # these convert nothing
 _MEANINGFUL = {word for slots in _SLOTS.values() for slot in slots for word in slot}
 _FOREIGN = re.compile(rf"{CURRENCIES}|\w+\$")
 _UNIT_IN_PROSE = re.compile(
-    rf"(?:[$¢€£]|\b(?:usd|cents?|c|sats?|satoshis?|btc|dollars|{CURRENCIES}))"
+    rf"(?:(?:\b[a-z]{{1,2}})?[$¢€£]|\b(?:usd|cents?|c|sats?|satoshis?|btc|dollars|{CURRENCIES}))"
     r"(?:(?: ?/ ?| per )\w+)+"
-    rf"|[€£¥₹]|\b(?-i:{CURRENCIES.upper()})\b|\beuros?\b"
+    rf"|[€£¥₹]|\b(?-i:{CURRENCIES.upper()})\b|\beuros?\b|(?:canadian|australian) dollars"
     r"|(?:\bin |\()(?:cents|sats|satoshis|percent|thousands|trillions|[kmg]wh?|%)(?![\w/]| per)",
     re.IGNORECASE,
 )
@@ -118,10 +121,8 @@ def pieces(text: str) -> tuple[str, ...]:
         " ",
         text,
     ).lower()
-    text = " ".join(
-        "".join(_SIGNS.get(c, c).join("  ") if c in _SIGNS else c for c in text).split()
-    )
-    text = re.sub(r"[\W_]+", " ", text)
+    text = re.sub(r"(?<=\d)\.(?=\d)", "", text)  # "0.1" is no range from 0 to 1
+    text = re.sub(r"[\W_]+", " ", "".join(f" {_SIGNS[c]} " if c in _SIGNS else c for c in text))
     for phrase, spelling in _PHRASES:
         text = re.sub(phrase, spelling, text)
     return tuple(text.split())
@@ -149,6 +150,11 @@ def is_qualifier(text: str) -> bool:
     return known(text) == words(text)
 
 
+def is_unit(text: str) -> bool:
+    """Also one that we do not know, such as "$/MMBtu"."""
+    return is_qualifier(text) or ("/" in text and bool(known(text)))
+
+
 def market_in(text: str) -> str | None:
     """The one market that this text names."""
     named = words(text) & MARKETS.keys()
@@ -166,17 +172,20 @@ def kind_of(series: str) -> str:
     return "load" if series in LOAD_COLUMNS else series.rpartition("_")[2]
 
 
-def fits(series: str, unit: Words) -> bool:
+def misfits(series: str, unit: Words) -> Words:
+    """The words that this series cannot be given in."""
     slots = _SLOTS[kind_of(series)]
-    return all(
-        any(word in slot or ("usd" in slot and _FOREIGN.fullmatch(word)) for slot in slots)
+    return frozenset(
+        word
         for word in unit
+        if not any(word in slot or ("usd" in slot and _FOREIGN.fullmatch(word)) for slot in slots)
     )
 
 
 def is_about(series: str, unit: Words) -> bool:
     """Whether this unit, stated for a whole file or row, can be this series'. "GW" is no price."""
-    return fits(series, unit) and not (kind_of(series) == "price" and unit <= _MEGAWATTS.keys())
+    is_amount = kind_of(series) == "price" and unit <= _MEGAWATTS.keys()
+    return not (misfits(series, unit) or is_amount)
 
 
 @lru_cache(maxsize=1024)
@@ -191,8 +200,8 @@ def convert(series: str, found: Words) -> tuple[str, float]:
         raise OtherError(f"is the other market's price (real-time or day-ahead), not {series}")
     if kind == "hashprice" and found & {"sats", *_DOLLARS}:
         found -= {"btc"}  # it names the coin, not the unit
-    if odd := sorted(word for word in found if not fits(series, frozenset([word]))):
-        raise QualifierError(f"says {odd[0]!r}, which is not known for {series}")
+    if odd := misfits(series, found):
+        raise QualifierError(f"says {min(odd)!r}, which is not known for {series}")
     if kind == "price" and found & {"cents", "mills"} and not found & _MEGAWATTS.keys():
         raise QualifierError("does not say whether it is per kWh or per MWh")
     factor = 1.0

@@ -6,14 +6,13 @@ It splits the rows by what their qualifying columns say, then reads each part's 
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
-from statistics import median
+from datetime import datetime
 
-from cryptoas_gym.data.table import ENERGY_COLUMNS, LOAD_COLUMNS
+from cryptoas_gym.data.table import ENERGY_COLUMNS
 from cryptoas_gym.importing import columns
-from cryptoas_gym.importing.clock import Times, instants, time_column
+from cryptoas_gym.importing.clock import FLAG, Stamps, Times, instants, time_column
 from cryptoas_gym.importing.grids import UnclearError
-from cryptoas_gym.importing.header import key
+from cryptoas_gym.importing.header import header_words, key
 from cryptoas_gym.importing.layouts import (
     BY_CLOCK,
     BY_ROW,
@@ -34,14 +33,6 @@ _REAL_TIME_ANCILLARY = (
 _FIRST_REAL_TIME_ANCILLARY = datetime(2025, 12, 5, tzinfo=CENTRAL).timestamp()
 _HISTORY_END = datetime(2025, 5, 1, tzinfo=CENTRAL).timestamp()
 _POSTED_IN_NAME = re.compile(r"(?<!\d)(20\d{6})[._](\d{6})")
-# A usual value since 2019 lies well within these. One outside is in a unit that was not stated.
-_PLAUSIBLE = {
-    "hashprice": (2, 5e3, "$ per PH/s per day", "$/TH/day"),
-    "hashprice_sats": (1e3, 1e7, "satoshis per PH/s per day", "sats/TH/day"),
-    "difficulty": (1e9, 1e20, "a plain count", "trillions"),
-    **dict.fromkeys(LOAD_COLUMNS, (200, 2e6, "MW", "GW")),
-}
-_PLAUSIBLE_FROM = datetime(2019, 1, 1, tzinfo=UTC).timestamp()
 
 
 def read(layout: Layout, sheet: Sheet) -> list[Reading]:
@@ -68,24 +59,18 @@ def read(layout: Layout, sheet: Sheet) -> list[Reading]:
 
 def _parts(layout: Layout, sheet: Sheet) -> Iterator[tuple[str, Sheet, dict[int, str]]]:
     """Rows that name the same series, and say the same in each qualifying column."""
-    by = sheet.column(layout.by[0]) if layout.by else None
     telling = columns.qualifying(sheet, layout.columns)
-    if by is None and not telling:
-        yield "", sheet, {}
+    if not layout.by:
+        yield from (("", part, said) for part, said in sheet.parts(telling))
         return
-    groups = defaultdict(list)
-    for row in sheet.rows:
-        cells = row[1]
-        groups[by is not None and cells[by], *(cells[column] for column in telling)].append(row)
-    for (name, *cells), rows in groups.items():
-        part, series = sheet.part(rows), ""
-        if layout.by and by is not None:
-            if not (word := key(str(name or ""))):
-                raise part.bad_cell(0, by, "names no program or series. Fill it in.")
-            if not (series := layout.by[1].get(word, "")):
-                sheet.note(f"Left out: the unknown {sheet.header.names[by]} {word.upper()[:30]!r}.")
-                continue
-        yield series, part, {c: str(cell or "") for c, cell in zip(telling, cells, strict=True)}
+    by = sheet.column(layout.by[0])
+    for part, said in sheet.parts([by, *telling]):
+        if not (word := key(said[by])):
+            raise part.bad_cell(0, by, "names no program or series. Fill it in.")
+        if series := layout.by[1].get(word):
+            yield series, part, said | {by: " ".join(header_words(said[by]))}  # as in "RRS (RT)"
+        else:
+            sheet.note(f"Left out: the unknown {sheet.header.names[by]} {word.upper()[:30]!r}.")
 
 
 def _read_part(layout: Layout, sheet: Sheet, by_row: str, said: dict[int, str]) -> list[Reading]:
@@ -115,7 +100,7 @@ def _read_part(layout: Layout, sheet: Sheet, by_row: str, said: dict[int, str]) 
                     raise
                 troubles.append((column, error))
                 continue
-            _check_size(sheet, name, column, numbers, times)
+            columns.check_size(sheet, name, column, numbers, times.starts)
             values[name] = numbers
     for column, trouble in troubles:
         if not values:
@@ -133,10 +118,16 @@ def _market(layout: Layout, sheet: Sheet, column: int, found: Words, times: Time
     stated = found and market_in(" ".join(found))
     if not stated and times.seconds < HOUR_SECONDS and not sheet.header.named:
         return "realtime"  # ERCOT's day-ahead market is hourly
-    if market := stated or market_in(" ".join(sheet.remarks)) or layout.market:
+    if market := stated or market_in(" ".join(sheet.remarks)):
         return market
     by_name = market_in(sheet.file_name)
-    if layout.clock is BY_CLOCK and _is_from_history(sheet):
+    if layout.market:
+        if by_name in (None, layout.market) or layout.corrects:
+            return layout.market
+        if sheet.header.has(FLAG):
+            sheet.note("Taken as day-ahead prices, despite its name: it has that report's columns.")
+            return layout.market
+    elif layout.clock is BY_CLOCK and _is_from_history(sheet):
         if by_name != "realtime":
             sheet.note("Taken as day-ahead prices: it is laid out as the history's files of them.")
             return "dayahead"
@@ -171,27 +162,16 @@ def _is_real_time(layout: Layout, sheet: Sheet, column: int, found: Words, times
         return remarked == "realtime"
     if column in sheet.header.named or max(filter(None, times.starts)) < _FIRST_REAL_TIME_ANCILLARY:
         return False
-    if not (by_name := market_in(sheet.file_name)) and layout.clock is BY_CLOCK:
+    # ERCOT's day-ahead reports have an "hour ending", and its real-time ones a "delivery hour".
+    may_be_either = layout.clock is BY_CLOCK or sheet.header.has(("deliveryhour",))
+    if not (by_name := market_in(sheet.file_name)) and may_be_either and not layout.corrects:
         raise UnclearError(
             f"{sheet.name} does not say whether its ancillary prices are real-time or day-ahead. "
             "The table holds day-ahead ones: if they are, add a column 'Market' that says DAM."
         )
+    if not by_name and isinstance(layout.clock, Stamps) and not layout.corrects:
+        sheet.note("Taken as day-ahead ancillary prices, as gridstatus's hourly ones are.")
     return by_name == "realtime"
-
-
-def _check_size(sheet: Sheet, series: str, column: int, values: list[float], times: Times) -> None:
-    if series not in _PLAUSIBLE or sheet.header.named.get(column):
-        return
-    low, high, unit, other = _PLAUSIBLE[series]
-    pairs = zip(times.starts, values, strict=True)
-    recent = [value for start, value in pairs if (start or 0) > _PLAUSIBLE_FROM and value > 0]
-    if recent and not low <= median(recent) <= high:
-        cause = (
-            f"seems to be in another unit than {unit}. Convert it, or put its unit in the "
-            f"header, like '{series.removesuffix('_sats')} ({other})'."
-        )
-        options = sheet.option(series.removesuffix("_sats"), column, "*FACTOR")
-        raise UnclearError(str(sheet.bad_cell(values.index(recent[0]), column, cause)), options)
 
 
 def _readings(

@@ -209,6 +209,8 @@ def _why_unknown(grid: Grid) -> str | None:
     names = found[0] if found else max(rows[:5], key=len)
     cause += f" (found {', '.join(names)[:400]!r})."
     header = Header(names)
+    if re.search(r"\b(he|hour)0?1 (he|hour)0?2\b", " ".join(header.keys)):
+        return f"{cause} It has a column for each hour, and --column needs a row for each."
     spare = [name for name in header.keys if not name.endswith(("flag", "pointtype"))]
     for layout in REPORTS:
         lacks = [column[0] for column in layout.columns if not header.has(column)]

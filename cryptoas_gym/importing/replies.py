@@ -15,7 +15,8 @@ OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 _DECODE = json.JSONDecoder(parse_int=float).raw_decode
 _NEXT = re.compile(r"\s*([,:\]}]?)\s*")
 # What a reply says once, of all its records.
-_OF_ALL = re.compile(r"\w*(units?|currency)|symbol|ticker|pair|asset", re.IGNORECASE)
+_OF_ALL = re.compile(r"\w*(units?|currency)|symbol|ticker|pair|asset|quote", re.IGNORECASE)
+_TITLE = re.compile(r"period|frequency|interval|market|title|report(Display)?Name")
 
 
 class _List:
@@ -40,10 +41,10 @@ class Reply(Grid):
         super().__init__(name)
         self._items = items
         self._count, self._width = len(items), len(items[0])
-        parts = (around.get(name) for name in ("meta", "metadata"))
+        parts = (around.get(name) for name in ("meta", "metadata", "query", "report"))
         around = {k: v for p in parts if isinstance(p, dict) for k, v in p.items()} | around
         self._stated = {k: v for k, v in around.items() if _OF_ALL.fullmatch(k) and _is_cell(v)}
-        self.remarks = [str(around[k]) for k in ("period", "frequency", "interval") if k in around]
+        self.remarks = [str(v) for k, v in around.items() if _TITLE.fullmatch(k) and _is_cell(v)]
         listed = around.get("fields") or around.get("columns")
         listed = [listed[n] for n in range(len(listed))] if isinstance(listed, _List) else []
         self._names = list(items.fields) or [

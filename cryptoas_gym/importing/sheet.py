@@ -2,14 +2,15 @@
 
 import copy
 import re
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing.context import Context, Round
 from cryptoas_gym.importing.dates import consecutive_days, read_stamp, undo_swaps
-from cryptoas_gym.importing.grids import Grid, Row
+from cryptoas_gym.importing.grids import Grid, Options, Row, UnclearError
 from cryptoas_gym.importing.header import Header, Names, key
 from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.qualifiers import foreign, words
@@ -40,21 +41,32 @@ class Sheet:
         """Without its folders and ZIPs."""
         return re.split(r"[/\\]", self.name)[-1]
 
-    def option(self, name: str, column: int, factor: str = "") -> list[tuple[str, str]]:
+    def option(self, name: str, column: int, factor: str = "") -> Options:
         """The `--column` that names this column, in this file alone."""
         file = re.match(r".+?\.[a-z]{3,7}(?=$|, )", self.file_name)
-        return [
-            (
-                "--column",
-                f"{name}={file[0] + ':' if file else ''}{self.header.names[column]}{factor}",
-            )
-        ]
+        header = self.header.names[column]
+        return [("--column", f"{name}={file[0] + ':' if file else ''}{header}{factor}")]
 
     def part(self, rows: list[Row]) -> "Sheet":
         """Some of the rows. All of them still settle how a number is written."""
         part = copy.copy(self)
         part.rows, part._whole = rows, self
         return part
+
+    def parts(self, columns: Sequence[int]) -> Iterator[tuple["Sheet", dict[int, str]]]:
+        """Each set of rows that say the same in these columns, and what they say."""
+        if not columns:
+            yield self, {}
+            return
+        groups = defaultdict(list)
+        for row in self.rows:
+            groups[tuple([str(row[1][column] or "") for column in columns])].append(row)
+        for cells, rows in groups.items():
+            yield self.part(rows), dict(zip(columns, cells, strict=True))
+
+    def texts(self, column: int) -> set[str]:
+        """All that a column says, in the rows of other parts too."""
+        return set(filled(set(map(str, filter(None, (self._whole or self).cells(column))))))
 
     def labels_of(self, column: int) -> list[str]:
         return filled(row[column] for row in self.labels if column < len(row))
@@ -67,6 +79,10 @@ class Sheet:
         shown = "an empty cell" if is_blank(cell) else repr(str(cell)[:60])
         name = self.header.names[column] or f"column {column + 1}"
         return self.error(index, f"{shown} under {name!r} {cause}")
+
+    def unclear(self, index: int, column: int, cause: str, options: Options) -> UnclearError:
+        """A bad cell, which these options of the command would settle."""
+        return UnclearError(str(self.bad_cell(index, column, cause)), options)
 
     def note(self, text: str) -> None:
         self.context.notes[text][self.name] = None
@@ -81,9 +97,6 @@ class Sheet:
             names = " and ".join(dict.fromkeys(repr(self.header.names[c]) for c in columns[:2]))
             raise InputError(f"{self.name} has two columns named {names}. Keep one.")
         return columns[0]
-
-    def row_numbers(self) -> list[int]:
-        return [number for number, _ in self.rows]
 
     def cells(self, column: int) -> list[Any]:
         return [cells[column] for _, cells in self.rows]

@@ -22,11 +22,16 @@ _PLACES = {
     r"gmt bst|london": "Europe/London",
     r"chicago|texas": TIMEZONE,
     r"new york": "America/New_York",
+    r"aest|australian eastern standard": "Australia/Brisbane",
 }
 _NAMED = r"\b(?:Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Pacific|US)/[\w/+-]+"
 _OFFSET = (
-    r"(?:(?:utc|gmt)[ _]?|(?<![\w:]))([+−–-]|plus|minus)[ _]?(\d\d?)(?::?(\d\d)|(\.\d+))?(?!\d)"
+    r"(?:(?:utc|gmt)[ _]?|(?<![\w:]))([+−–\u2011-]|plus|minus)"
+    r"[ _]?(\d\d?)(?::?(\d\d)|(\.\d+))?(?!\d)"
 )
+# Words that make "Central" or "UTC" mean something else.
+_ELSEWHERE = r"australian?|african?|asian?|indonesian?|behind|ahead of|not"
+_ABBREVIATION = re.compile(r"(?<![A-Za-z])(?!DST)(?:[A-Z]{1,3}[SD]T|[A-Z]{2}T)(?![A-Za-z])")
 _WORD = r"utc|gmt|z|cest|[cemp][sdp]?t|central|eastern|mountain|pacific|" + "|".join(_PLACES)
 _ANY = re.compile(rf"{_NAMED}|{_OFFSET}|(?<![a-z])(?:{_WORD})(?![a-z])", re.IGNORECASE)
 
@@ -42,14 +47,20 @@ def without_zone(text: str) -> str:
 
 
 @lru_cache(maxsize=1024)
+def hints_at_zone(header: str) -> bool:
+    """Whether it seems to name a zone, even one that we do not know, as "Hour (JST)" does."""
+    return bool(_ANY.search(header) or _ABBREVIATION.search(header))
+
+
+@lru_cache(maxsize=1024)
 def zone_in(text: str) -> Zone | None:
     """The zone that this text names, if it is clear."""
     if named := re.search(_NAMED, text, re.IGNORECASE):
         spelt = {name.lower(): name for name in available_timezones()}.get(named[0].lower())
         if spelt:
             return Zone(ZoneInfo(spelt))
-    plain = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
-    zone = _in_words(plain)
+    plain = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])|(?=[A-Z][a-z])", " ", text))
+    zone = _in_words(plain.lower())
     if offset := re.search(_OFFSET, text, re.IGNORECASE):
         hours = int(offset[2]) + int(offset[3] or 0) / 60 + float(offset[4] or 0)
         if hours > 14 or len(re.findall(r"[+−–-] ?\d", text)) > 1:
@@ -67,6 +78,8 @@ def _in_words(plain: str) -> Zone | None:
     for pattern, name in _PLACES.items():
         if has(pattern):
             return Zone(ZoneInfo(name))
+    if has(_ELSEWHERE):
+        return None
     for region, (name, hours) in _REGIONS.items():
         winter = has(f"{region[0]}st|{region} standard")
         summer = has(f"{region[0]}dt|{region} daylight")
@@ -76,7 +89,7 @@ def _in_words(plain: str) -> Zone | None:
             return Zone(ZoneInfo(name))
     if has("cest"):
         return Zone(_fixed(2), ZoneInfo("Europe/Berlin"))
-    return Zone(UTC) if has(r"(utc|gmt|z)(?! ?\d)") else None
+    return Zone(UTC) if has(r"(utc|gmt|z|zulu)(?! ?\d)") else None
 
 
 def _fixed(hours: float) -> timezone:
