@@ -2,19 +2,21 @@
 
     python scripts/benchmark_speed.py [--commit 1aa2a5b] [--period test] [--data simulated]
 
-Each time is a whole command's, start-up included, in CPU seconds, so that other work on the
-machine matters little. The first run starts with no compiled code, as after an install. The
-script exits with 1 if a later run misses the target, or a capture has moved.
+Each time is a whole command's, start-up included, in CPU seconds. A shared machine's speed drifts,
+so today's command runs again and again while the earlier one runs beside it, and its time is the
+mean. Its first run starts with no compiled code, as after an install, and is shown apart. The
+script exits with 1 if that mean misses the target, or a capture has moved.
 """
 
 import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
-import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,12 @@ ROOT = Path(__file__).resolve().parents[1]
 TASKS = ("paper", "market")
 TARGET_RATIO = 3.0
 CAPTURE_TOLERANCE = 0.005
+TIMED_COMMAND = """
+import atexit, sys, time
+atexit.register(lambda: print("", time.process_time(), file=sys.stderr))
+from baselines.cli.main import main
+main()
+"""
 
 
 def unpack(commit: str, folder: Path) -> Path:
@@ -36,11 +44,9 @@ def unpack(commit: str, folder: Path) -> Path:
 
 def run(tree: Path, flags: list[str], compiled: Path) -> tuple[float, dict[str, Any]]:
     """The seconds that the command in `tree` takes, and each agent's scores."""
-    command = [sys.executable, "-c", "from baselines.cli.main import main; main()"]
     settings = {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(compiled), "OMP_NUM_THREADS": "1"}
-    before, started = os.times(), time.perf_counter()
     done = subprocess.run(
-        [*command, "benchmark", "--json", *flags],
+        [sys.executable, "-c", TIMED_COMMAND, "benchmark", "--json", *flags],
         cwd=tree,
         env=os.environ | settings,
         capture_output=True,
@@ -48,11 +54,7 @@ def run(tree: Path, flags: list[str], compiled: Path) -> tuple[float, dict[str, 
     )
     if done.returncode:
         sys.exit(done.stderr.decode(errors="replace"))
-    after = os.times()
-    cpu = after.children_user + after.children_system
-    cpu -= before.children_user + before.children_system
-    # Windows does not count a child's CPU time.
-    return cpu or time.perf_counter() - started, json.loads(done.stdout)["agents"]
+    return float(done.stderr.split()[-1]), json.loads(done.stdout)["agents"]
 
 
 def main() -> None:
@@ -64,13 +66,16 @@ def main() -> None:
 
     print(f"Data: {given.data}. Period: {given.period}. Target: {TARGET_RATIO:g} times.")
     passed = True
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as beside:
         earlier = unpack(given.commit, Path(scratch))
         for task in TASKS:
             flags = [f"--task={task}", f"--period={given.period}", f"--data={given.data}"]
-            old_seconds, old = run(earlier, flags, Path(scratch, "earlier"))
-            first_seconds, _ = run(ROOT, flags, Path(scratch, task))
-            seconds, new = run(ROOT, flags, Path(scratch, task))
+            earlier_run = beside.submit(run, earlier, flags, Path(scratch, "earlier"))
+            first_seconds, new = run(ROOT, flags, Path(scratch, task))
+            later: list[float] = []
+            while not (later and earlier_run.done()):
+                later.append(run(ROOT, flags, Path(scratch, task))[0])
+            (old_seconds, old), seconds = earlier_run.result(), statistics.mean(later)
             moved = max(abs(new[name]["capture"] - old[name]["capture"]) for name in old)
             print(
                 f"{task}: {old_seconds:.1f} s for {len(old)} agents at {given.commit}. "
