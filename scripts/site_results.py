@@ -29,9 +29,9 @@ HEADLINE = {
     "ssgd": "the paper's stochastic subgradient descent, an hour at a time",
     "scenario": "the best choice for similar past hours, an hour at a time",
     "operator": "a site operator's rule of thumb",
-    "ppo": "reinforcement learning (PPO)",
-    "pathwise": "a network trained on the gradient of a month's profit",
-    "planner": "dynamic programming over past days",
+    "ppo": "reinforcement learning (PPO), on real 2020–2022",
+    "pathwise": "a network trained through a model of the rules, on real 2020–2022",
+    "planner": "prices its downtime by dynamic programming",
     "oracle": "knows the whole year",
 }
 AGENTS = ["ogd", "risk_aware", *HEADLINE]
