@@ -31,7 +31,13 @@ class Weights(NamedTuple):
     later_per_season_squared: float
 
 
-# Fitted on ERCOT's real load in the summers of 2016 to 2022.
+# Stored policies were trained with these weights: to change them is a new policy format.
+FITTED_ON = {
+    "market": "real",
+    "first_hour": "2016-06-01T00:00:00-05:00",
+    "last_hour": "2022-09-30T23:00:00-05:00",
+    "use": "given a chance of the peak that was fitted to",
+}
 WEIGHTS = Weights(0.95, -0.89, 2.22, -0.24, 1.72, 2.12, 0.22, -1.07, 0.57, 0.46)
 
 

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from baselines.agents import peak
 from baselines.agents.base import UnfitAgentError
 from baselines.agents.learned import Learned
 from baselines.agents.oracle import Oracle
+from baselines.agents.planner import Planner
 from baselines.agents.registry import (
     AGENTS,
     build_agent,
@@ -212,7 +214,13 @@ def _overlaps(entries: list[_Entry]) -> list[str]:
     found = [
         overlap
         for agent, env in entries
-        if isinstance(agent, Learned)
-        for overlap in overlaps(agent.policy.about["seen"], wrapped.single(env).market)
+        for overlap in overlaps(_seen(agent), wrapped.single(env).market)
     ]
     return list(dict.fromkeys(found))
+
+
+def _seen(agent: Any) -> list[dict[str, str]]:
+    """The hours that shaped an agent before it was run."""
+    seen = agent.policy.about["seen"] if isinstance(agent, Learned) else []
+    chases_peaks = isinstance(agent, Planner) or (seen and agent.task.site is not None)
+    return [*seen, peak.FITTED_ON] if chases_peaks else seen

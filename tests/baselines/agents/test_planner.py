@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
-from baselines import evaluate, make_agent, rollout
+from baselines import compare, evaluate, make_agent, rollout
 from baselines.agents import downtime
 from baselines.agents.peak import peak_chance
 from baselines.evaluation.rollout import period_outcomes
@@ -59,6 +59,15 @@ def test_on_a_real_june_it_catches_the_peak_and_lasts_the_month(ercot):
     last = list(rollout(make_agent("planner", env), env))[-1].info
     assert last["peak_credit"] > 0.9 * 250 * 66_760 / 4
     assert last["downtime_left_mwh"] > 250
+
+
+def test_a_comparison_says_when_the_chance_was_fitted_on_its_hours(ercot):
+    def overlaps(year):
+        env = make(SITE, "ercot", period=f"{year}-02-01:{year}-03-01")
+        return compare(["planner"], env).summary["agents"]["planner"]["overlaps"]
+
+    assert "fitted to 2016-06-01 to 2022-09-30" in overlaps(2022)[0]
+    assert overlaps(2023) == []
 
 
 def test_the_chance_of_the_peak_is_about_right_on_real_summers(ercot):
