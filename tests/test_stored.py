@@ -49,3 +49,11 @@ def test_a_sweep_is_taken_as_done(cryptoas, tmp_path):
     flags = ["--data", STORED / "table.parquet", "--seeds=0", "--steps=8000", "--out", out]
     assert "already done" in cryptoas("sweep", *flags).stderr
     assert_holds(*(json.loads((f / "sweep.json").read_text()) for f in (out, STORED / "sweep")))
+
+
+def test_the_site_tasks_policies_and_results(cryptoas, monkeypatch):
+    """A policy's score pins the task's observations and rewards, and the inputs made from them."""
+    monkeypatch.chdir(STORED / "site")
+    stored = json.loads(Path("results.json").read_text(encoding="utf-8")) | {"versions": {}}
+    found = cryptoas(*stored["settings"]["command"].split()[1:], "--json")
+    assert_holds(json.loads(found.stdout), stored)
