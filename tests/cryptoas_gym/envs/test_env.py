@@ -334,3 +334,8 @@ def test_time_aware_observation_knows_the_episodes_length(env_id):
         observation, _, terminated, truncated, _ = env.step(env.action_space.sample())
         done = terminated or truncated
     assert 0.9 < observation[-1] <= 1
+
+
+def test_an_environment_made_from_a_spec_can_run_longer_episodes():
+    env = gymnasium.make(make(episode_hours=24).spec, max_episode_steps=-1)
+    assert not any(step[3] for step in play(env, 47, episode_hours=48)[1])
