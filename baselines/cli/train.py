@@ -21,7 +21,7 @@ Discount = Annotated[
 
 def train(
     algorithm: Annotated[
-        str, typer.Argument(help="ppo, sac or td3; for the site task, ppo or pathwise.")
+        str, typer.Argument(help="ppo, sac or td3; on the site task, also pathwise.")
     ],
     out: Out,
     task: options.Task = "paper",

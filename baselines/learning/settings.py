@@ -81,6 +81,8 @@ SITE_SETTINGS = {
         policy={"net_arch": [64, 64], "log_std_init": -0.9},
         rounds=5,
     ),
+    # These two keep the other tasks' settings, which were not tuned for a site.
+    **{name: replace(SETTINGS[name], steps=1_000_000, rounds=10) for name in ("sac", "td3")},
     "pathwise": Settings(
         steps=15_000_000,
         num_envs=32,  # months in each update

@@ -165,8 +165,10 @@ def test_bad_input_leaves_no_trace(cryptoas, tmp_path):
         "--discount=1.5": "from 0 to 1",
         "--discount=nan": "from 0 to 1",
         "--features=real_time_price=0": "look ahead",
-        "--task=site": "no settings for the site task",
         "--task=sight": "Did you mean 'site'",
     }.items():
         assert cause in cryptoas("train", "sac", flag, "--out", tmp_path / "run").stderr
+    pathwise = ["train", "pathwise", "--out", tmp_path / "run"]
+    assert "no settings for the paper task" in cryptoas(*pathwise).stderr
+    assert "has no discount" in cryptoas(*pathwise, "--task=site", "--discount=0").stderr
     assert [path.name for path in tmp_path.iterdir()] == ["model.zip"]
