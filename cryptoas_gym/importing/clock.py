@@ -2,16 +2,16 @@
 
 import math
 import re
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
-from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
 
-from cryptoas_gym.importing.dates import read_stamp
+from cryptoas_gym.importing.dates import gaps_between, read_stamp
 from cryptoas_gym.importing.grids import Row
 from cryptoas_gym.importing.header import Names, keys
 from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS, QUARTER_SECONDS
@@ -38,31 +38,26 @@ class Times(NamedTuple):
     shared: Sequence[int] = ()
 
 
-class Clock:
+@dataclass(frozen=True)
+class Clock(ABC):
     """How a layout says when each row is."""
 
-    @property
-    def needs(self) -> tuple[Names, ...]:
-        return ()
+    time: Names
+    day: Names = ()  # the dates, if `time` has only the time of day
+    interval: Names = ()  # 1 to 4 within the hour
 
-    def times(self, sheet: Sheet) -> Times:
-        return Times([None] * len(sheet.rows), HOUR_SECONDS)
+    @abstractmethod
+    def times(self, sheet: Sheet) -> Times: ...
 
 
 @dataclass(frozen=True)
 class Stamps(Clock):
     """A column of times, each the start of its interval unless the header says otherwise."""
 
-    time: Names
     ends: bool = False
     default: tzinfo | None = None
     is_american: bool = False  # its dates are month-first; so are those with a `default`
-    day: Names = ()  # the dates, if `time` has only the time of day
     shares_autumn: bool = False  # its rows for the repeated hour are in no order
-
-    @property
-    def needs(self) -> tuple[Names, ...]:
-        return tuple(filter(None, (self.time, self.day)))
 
     def times(self, sheet: Sheet) -> Times:
         column = time_column(sheet, self.time)
@@ -87,8 +82,9 @@ def time_column(sheet: Sheet, names: Names) -> int:
 
 def marks_end(sheet: Sheet, column: int) -> bool:
     texts = [sheet.header.names[column], *sheet.labels_of(column)]
-    remarked = any(map(_ALL_END.search, filter(_OF_TIMES.search, sheet.remarks)))
-    return any(map(_ENDS.search, texts)) or (remarked and not any(map(BEGINS.search, texts)))
+    remarks = [text for text in sheet.remarks if _OF_TIMES.search(text) and _ALL_END.search(text)]
+    is_remarked = bool(remarks) and not any(map(BEGINS.search, texts + remarks))
+    return is_remarked or any(map(_ENDS.search, texts))
 
 
 def _joined(sheet: Sheet, day: int, column: int) -> Sheet:
@@ -112,12 +108,13 @@ def _step(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
         )
         if 0 < lasts <= HOUR_SECONDS:
             return math.gcd(lasts, HOUR_SECONDS)
-    times = sorted(map(_seconds, set(stamps)))
-    gaps = {later - earlier for earlier, later in pairwise(times)} - {0}
+    gaps = set(gaps_between(map(_seconds, set(stamps))))
     if gaps and min(gaps) >= DAY_SECONDS - HOUR_SECONDS:
         cause = "is followed by no row for a day or more. Give a row for each hour."
         raise sheet.bad_cell(0, column, cause)
-    if (not gaps and times[0] % HOUR_SECONDS) or "realtime15min" in sheet.words(("market",)):
+    if (not gaps and _seconds(stamps[0]) % HOUR_SECONDS) or "realtime15min" in sheet.words(
+        ("market",)
+    ):
         return QUARTER_SECONDS
     step = math.gcd(HOUR_SECONDS, *gaps)
     return step if step % 300 == 0 else QUARTER_SECONDS  # which `check_starts` then refuses
@@ -130,10 +127,11 @@ def _seconds(stamp: datetime) -> int:
 
 def _row_zones(sheet: Sheet) -> dict[str, Zone | None]:
     """What a column of zones says. "-300" may be minutes or hours, so it says nothing clear."""
-    texts = sheet.texts(sheet.column(_ZONE)) if sheet.header.has(_ZONE) else ()
+    if not sheet.header.has(_ZONE):
+        return {}
     return {
         text: None if re.match(r"\W\d{3}\b", text) else zone_in(text)
-        for text in texts
+        for text in sheet.texts(sheet.column(_ZONE))
         if text.lower() != "local"
     }
 

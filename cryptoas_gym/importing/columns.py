@@ -9,21 +9,10 @@ from statistics import median
 
 from cryptoas_gym.data.table import LOAD_COLUMNS, MAX_PRICE
 from cryptoas_gym.importing import qualifiers
-from cryptoas_gym.importing.grids import UnclearError
+from cryptoas_gym.importing.grids import Options, UnclearError
 from cryptoas_gym.importing.header import Header, Names, header_words, key
-from cryptoas_gym.importing.qualifiers import (
-    CURRENCIES,
-    MARKETS,
-    OUR_UNITS,
-    OtherError,
-    QualifierError,
-    Words,
-    is_about,
-    kind_of,
-    known,
-    misfits,
-    words,
-)
+from cryptoas_gym.importing.layouts import DAILY
+from cryptoas_gym.importing.qualifiers import MARKETS, Words, is_about, known, misfits, words
 from cryptoas_gym.importing.readings import HOUR_SECONDS
 from cryptoas_gym.importing.sheet import Sheet, filled
 
@@ -32,10 +21,9 @@ UNIT = re.compile(
 )
 MARKET = re.compile(r"market(type|name|runid)?|pricetype")
 _TICKER = re.compile(r"ticker|symbol|asset|pair|coin")
-_BITCOIN = ("btc_price", "hashprice", "difficulty")
 _COINS = "eth|sol|xrp|ltc|bch|bnb|ada|doge|xdg|etc|xmr|zec|dash|kas"
 _PAIR = re.compile(
-    rf"(?:btc|xbt|bitcoin)[-_ /]?z?({CURRENCIES})(?![a-z])"
+    rf"(?:btc|xbt|bitcoin)[-_ /]?z?({qualifiers.CURRENCIES})(?![a-z])"
     rf"|(?<![a-z])(?:cb|x)?({_COINS})[-_ /]?z?(?:usd|eur|btc)"
 )
 _ANY_PAIR = re.compile(r"(?<![A-Za-z])([A-Z]{2,5})-?USD[TC]?(?![A-Za-z])")
@@ -98,7 +86,7 @@ def candidates(sheet: Sheet, series: str, names: Names, said: dict[int, str]) ->
         is_adjusted = series == "system_load" and "adjusted" in sheet.header.names[column].lower()
         try:
             return True, qualifiers.convert(series, found) == (series, 1), is_adjusted
-        except QualifierError:
+        except qualifiers.QualifierError:
             return False, False, False
 
     markets = [qualifiers.market_in(sheet.header.names[column]) for column in matches]
@@ -116,7 +104,7 @@ def words_of(
 
     `fellows` are all the series of the sheet. A unit that fits one of them is not about the rest.
     """
-    header, is_bitcoin = sheet.header, series in _BITCOIN
+    header, is_bitcoin = sheet.header, series in DAILY
     found = set(header_words(header.names[column]) - words(sheet.context.zone))
     for row in sheet.labels:
         label = "".join(filled(row[column : column + 1]))
@@ -126,7 +114,7 @@ def words_of(
         name, told = header.keys[other], words(cell)
         unit = UNIT.fullmatch(name)
         if unit and not cell.strip() and filled(sheet.cells(column)):
-            if any(known(text) - OUR_UNITS for text in sheet.texts(other)):
+            if any(known(text) - qualifiers.OUR_UNITS for text in sheet.texts(other)):
                 raise sheet.bad_cell(0, other, "lacks the unit that other rows have. Fill it in.")
         elif _TICKER.fullmatch(name):
             found |= told - {"btc", "usd"} if is_bitcoin else set()
@@ -165,7 +153,7 @@ def values(
     sheet: Sheet, series: str, column: int, found: Words, seconds: int = HOUR_SECONDS
 ) -> tuple[str, list[float]]:
     """The series that the column gives, and its numbers. NaN stands for an empty cell."""
-    kind, name = kind_of(series), sheet.header.names[column]
+    kind, name = qualifiers.kind_of(series), sheet.header.names[column]
     given = sheet.header.named.get(column)
     if given:  # the user's factor answers for a currency, and for words that we do not know
         found -= qualifiers.foreign(found) | misfits(series, found)
@@ -175,9 +163,9 @@ def values(
         found -= {"btc"}  # as in "Bitcoin hashprice": no machine earns whole coins
     try:
         if kind == "price" and _is_quantity(name, found) and column not in sheet.header.named:
-            raise QualifierError("is an amount of power, not a price")
+            raise qualifiers.QualifierError("is an amount of power, not a price")
         into, factor = qualifiers.convert(series, found)
-    except QualifierError as error:
+    except qualifiers.QualifierError as error:
         raise _refusal(sheet, series, column, found, error) from None
     if kind == "load" and found & {"kwh", "mwh", "gwh"}:
         factor *= HOUR_SECONDS / seconds
@@ -185,9 +173,7 @@ def values(
         sheet.note(f"{series} is taken as rates that the workbook shows as percentages.")
         factor = 1
     elif factor != 1 or given or into != series:
-        unit = ", ".join(
-            [*sorted(found - MARKETS.keys()), *([f"times {given:g}"] if given else [])]
-        )
+        unit = ", ".join(sorted(found - MARKETS.keys()) + ([f"times {given:g}"] if given else []))
         sheet.note(f"{series} is converted ({unit}) to {qualifiers.unit_of(series)}.")
     numbers = sheet.numbers(column, factor * (given or 1), percent=kind == "deployment")
     return into, _checked(sheet, kind, column, numbers)
@@ -195,9 +181,8 @@ def values(
 
 def _is_quantity(name: str, found: Words) -> bool:
     """As "REGUP (MW)" is."""
-    return (
-        bool(found) and found <= {"mw", "mwh"} and not re.search(r"(?i)price|mcpc|spp|/|per", name)
-    )
+    is_price = re.search(r"(?i)price|mcpc|spp|/|per", name)
+    return bool(found) and found <= {"mw", "mwh"} and not is_price
 
 
 def _shown_as_percent(sheet: Sheet, column: int) -> bool:
@@ -206,25 +191,26 @@ def _shown_as_percent(sheet: Sheet, column: int) -> bool:
 
 
 def _refusal(
-    sheet: Sheet, series: str, column: int, found: Words, error: QualifierError
+    sheet: Sheet, series: str, column: int, found: Words, error: Exception
 ) -> UnclearError:
-    name = sheet.header.names[column]
-    odd = misfits(series, found) if series in _BITCOIN else frozenset()
+    odd = misfits(series, found) if series in DAILY else frozenset()
     coins = [word for word in odd if re.match(_COINS, word) or word in _named_pair(sheet)]
-    what = f"is {min(coins).upper()}, not Bitcoin" if coins else error
-    text = f"{sheet.name}, row {sheet.rows[0][0]}: {name!r} {what}."
-    options = []
+    is_other = isinstance(error, qualifiers.OtherError)
+    options: Options = ()
     if coins:
-        text += " Download the BTC-USD ticker."
-    elif isinstance(error, OtherError) and not qualifiers.foreign(found):
-        text += " Leave the file out, or correct what it says."
+        what, fix = f"is {min(coins).upper()}, not Bitcoin", "Download the BTC-USD ticker"
+    elif is_other and not qualifiers.foreign(found):
+        what, fix = str(error), "Leave the file out, or correct what it says"
     else:
-        text += f" Give it in {qualifiers.unit_of(series)}, or give the FACTOR that converts it."
+        what = str(error)
+        fix = f"Give it in {qualifiers.unit_of(series)}, or give the FACTOR that converts it"
         options = sheet.option(series, column, "*FACTOR")
-    if not (isinstance(error, OtherError) or coins):
+    cause = f"{sheet.header.names[column]!r} {what}"
+    text = str(sheet.error(0, f"{cause}. {fix}."))
+    if not (is_other or coins):
         return UnclearError(text, options)
     refusal = LeftOutError(text, options)
-    refusal.cause = f"{name!r} {what}"
+    refusal.cause = cause
     return refusal
 
 

@@ -27,6 +27,7 @@ class UnsettledError(Exception):
 class Context:
     zone: str = DEFAULT_ZONE
     day_first: bool | None = None
+    fill: bool = False
     round: Round = Round.FIRST
     timezone: tzinfo | None = None  # of times that do not state theirs
     namings: tuple[Any, ...] = ()  # each `--column`, and those that some file has

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from itertools import pairwise
@@ -41,10 +41,13 @@ def read_stamp(cell: object) -> Either:
     return (stamp, stamp) if stamp and stamp.year in YEARS else (None, None)
 
 
+def gaps_between(times: Iterable[int]) -> list[int]:
+    return [later - earlier for earlier, later in pairwise(sorted(set(times)))]
+
+
 def consecutive_days(stamps: Sequence[datetime]) -> int:
     """How many of the dates follow another. Read in the wrong order, days lie a month apart."""
-    days = sorted({stamp.toordinal() for stamp in stamps})
-    return sum(later - earlier == 1 for earlier, later in pairwise(days))
+    return gaps_between(map(datetime.toordinal, stamps)).count(1)
 
 
 def undo_swaps(stamps: list[datetime], retyped: list[bool]) -> list[datetime]:

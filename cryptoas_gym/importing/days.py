@@ -7,15 +7,9 @@ from itertools import pairwise
 from statistics import median_low
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.clock import (
-    Clock,
-    Times,
-    instants,
-    marks_end,
-    stated_zone,
-    time_column,
-)
-from cryptoas_gym.importing.header import Names, keys
+from cryptoas_gym.importing.clock import Clock, Times, instants, marks_end, stated_zone, time_column
+from cryptoas_gym.importing.dates import gaps_between
+from cryptoas_gym.importing.header import keys
 from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
 from cryptoas_gym.importing.sheet import Sheet
 
@@ -33,12 +27,6 @@ _ADJUSTMENT_DAYS = 14
 class Snapshots(Clock):
     """A row is the figure at one moment: the one at midnight is the close of the day before."""
 
-    time: Names
-
-    @property
-    def needs(self) -> tuple[Names, ...]:
-        return (self.time,)
-
     def times(self, sheet: Sheet) -> Times:
         return _at_midnight(sheet, instants(sheet, time_column(sheet, self.time), UTC))
 
@@ -52,15 +40,15 @@ class Bars(Snapshots):
     def times(self, sheet: Sheet) -> Times:
         column = time_column(sheet, self.time)
         stamps = sheet.stamps(column)
-        gaps = _gaps([int(stamp.replace(tzinfo=UTC).timestamp()) for stamp in stamps])
+        gaps = gaps_between(int(stamp.replace(tzinfo=UTC).timestamp()) for stamp in stamps)
         zone = stated_zone(sheet, [column])
+        is_end, is_opening = marks_end(sheet, column), "open" in sheet.header.keys[column]
         has_zone = stamps[0].tzinfo or zone or sheet.context.timezone
         if gaps and has_zone and (step := median_low(gaps)) < DAY_SECONDS - HOUR_SECONDS:
-            step = 0 if marks_end(sheet, column) else step
+            step = 0 if is_end else step
             return _at_midnight(sheet, [start + step for start in instants(sheet, column)])
         if zone:
             stamps = [stamp.replace(tzinfo=stamp.tzinfo or zone.clock) for stamp in stamps]
-        is_end, is_opening = marks_end(sheet, column), "open" in sheet.header.keys[column]
         ends, first = [], dict[int, datetime]()
         for index, stamp in enumerate(stamps):
             ends.append(_day_end(stamp, is_end, is_opening))
@@ -68,9 +56,7 @@ class Bars(Snapshots):
                 cause = "is a second time on the same day. Give daily figures, or --timezone."
                 raise sheet.unclear(index, column, cause, [("--timezone", "ZONE")])
         if not self.may_be_sparse:
-            _refuse_long_bars(
-                sheet, column, stamps, [round(gap / DAY_SECONDS) for gap in _gaps(ends)]
-            )
+            _refuse_long_bars(sheet, column, stamps, ends)
         # A local day may have 23 or 25 hours.
         lasts = {a: b - a for a, b in pairwise(sorted(first)) if abs(b - a - DAY_SECONDS) == 3600}
         return Times(ends, DAY_SECONDS, {n: lasts[e] for n, e in enumerate(ends) if e in lasts})
@@ -82,17 +68,15 @@ class Adjustments(Snapshots):
 
     def times(self, sheet: Sheet) -> Times:
         moments = instants(sheet, time_column(sheet, self.time), UTC)
-        if 0 < median_low(_gaps(moments) or [0]) < 2 * DAY_SECONDS:  # daily figures after all
+        if (
+            0 < median_low(gaps_between(moments) or [0]) < 2 * DAY_SECONDS
+        ):  # daily figures after all
             return Bars(self.time, may_be_sparse=True).times(sheet)
         ends = [moment - moment % DAY_SECONDS + DAY_SECONDS for moment in moments]
         days = [*sorted(set(ends)), max(ends) + _ADJUSTMENT_DAYS * DAY_SECONDS]
         lasts = {end: min(later - end, 30 * DAY_SECONDS) for end, later in pairwise(days)}
         sheet.note(f"The last difficulty is taken to hold for {_ADJUSTMENT_DAYS} days.")
         return Times(ends, DAY_SECONDS, {index: lasts[end] for index, end in enumerate(ends)})
-
-
-def _gaps(seconds: list[int]) -> list[int]:
-    return [later - earlier for earlier, later in pairwise(sorted(set(seconds)))]
 
 
 def _day_end(stamp: datetime, is_end: bool, is_opening: bool) -> int:
@@ -127,8 +111,9 @@ def _may_be_months(sheet: Sheet, column: int, stamps: list[datetime]) -> bool:
     return firsts and in_january and not sheet.context.day_first
 
 
-def _refuse_long_bars(sheet: Sheet, column: int, stamps: list[datetime], gaps: list[int]) -> None:
+def _refuse_long_bars(sheet: Sheet, column: int, stamps: list[datetime], ends: list[int]) -> None:
     """Sites date a week by its first day or by its last, so we cannot tell when it closed."""
+    gaps = [round(gap / DAY_SECONDS) for gap in gaps_between(ends)]
     # A gap of a week in a daily file is only a gap. Two in a row are weekly bars.
     whole = gaps[:-1] or gaps  # sites end a file with the bar so far
     spans = [gap for gap, later in pairwise(gaps) if later in _LONG_DAYS] if 1 in whole else gaps

@@ -7,7 +7,6 @@ from functools import lru_cache
 
 from cryptoas_gym.importing.clock import BEGINS, FLAG, FLAGS, Clock, Times, zone_of
 from cryptoas_gym.importing.context import Round
-from cryptoas_gym.importing.header import Names
 from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.readings import HOUR_SECONDS, QUARTER_SECONDS
 from cryptoas_gym.importing.sheet import Sheet
@@ -24,17 +23,10 @@ Label = tuple[int, bool]  # the hour ending, and whether it is the repeated one
 
 @dataclass(frozen=True)
 class HourEnding(Clock):
-    day: Names
-    hour: Names
-    interval: Names = ()  # 1 to 4 within the hour
     default: tzinfo | None = CENTRAL
 
-    @property
-    def needs(self) -> tuple[Names, ...]:
-        return tuple(filter(None, (self.day, self.hour, self.interval)))
-
     def times(self, sheet: Sheet) -> Times:
-        day, hour = sheet.column(self.day), sheet.column(self.hour)
+        day, hour = sheet.column(self.day), sheet.column(self.time)
         if BEGINS.search(sheet.header.names[hour]):
             raise sheet.bad_cell(0, hour, "is when the hour begins. Give the hour ending, 1 to 24.")
         days = [stamp.date() for stamp in sheet.stamps(day, is_american=bool(self.default))]
@@ -114,6 +106,7 @@ def _labels(sheet: Sheet, column: int) -> list[Label]:
     return labels
 
 
+@lru_cache(maxsize=1024)
 def _number(cell: str) -> float:
     return min((value for value in read_number(cell) if value is not None), default=-1)
 

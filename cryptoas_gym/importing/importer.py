@@ -25,7 +25,7 @@ from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing import hashprice, naming
 from cryptoas_gym.importing.archives import Opener
 from cryptoas_gym.importing.context import Context
-from cryptoas_gym.importing.grids import UnclearError
+from cryptoas_gym.importing.grids import Options
 from cryptoas_gym.importing.intake import Intake
 from cryptoas_gym.importing.layouts import PROGRAMS
 from cryptoas_gym.importing.merge import merge_own_columns
@@ -41,7 +41,6 @@ _PLACEHOLDERS = {
     "*FACTOR": "FACTOR multiplies the values: dollars per euro, say, or 1 to keep them.",
     "ZONE": "ZONE is that of the file's times, such as America/New_York or UTC-5.",
 }
-_DERIVED = "hashprice is computed from the Bitcoin price and difficulty, without fees"
 _WHERE = {
     "real_time_price": (
         "real_time_price. ERCOT's report NP6-785-ER, Historical RTM Load Zone and Hub Prices, "
@@ -87,7 +86,12 @@ def import_data(
     taken for, and `attrs["notes"]` what was averaged, filled or left out. Bad input raises an
     `InputError`.
     """
-    intake = _read(paths, zone, fill, day_first, progress, columns or {}, timezone)
+    context = Context(zone.strip().upper(), day_first, fill, namings=naming.parse(columns or {}))
+    if timezone is not None:
+        if not (found := zone_in(str(timezone))):
+            raise InputError(f"Unknown time zone {timezone!r}. {_PLACEHOLDERS['ZONE']}")
+        context.timezone = found.clock
+    intake = _read(paths, context, Opener(progress))
     attrs = intake.attrs()
     made: list[str] = []  # how series were made, which may be why one lacks an hour
     spanned: list[str] = []
@@ -97,15 +101,15 @@ def import_data(
         series = {name: own for name, own in series.items() if not _is_listed(name, own)}
     try:
         _require(series, intake)
-        _complete_hashprice(series, made)
+        hashprice.complete(series, made)
         optional = [name for name in LOAD_COLUMNS if name in series.keys() - intake.cutting]
         table = shared_table(series, optional, fill, spanned)
     except InputError as error:
         left_out = [note for note in attrs["notes"] if ": Left out: " in note][:5]
         raise InputError("\n  ".join([str(error), *left_out, *made])) from None
     attrs["notes"] += made + spanned
-    table = _derive_hashprice(table, attrs["notes"])
-    for name, values in merge_own_columns(intake.context.own_columns, table.index).items():
+    table = hashprice.derive(table, attrs["notes"])
+    for name, values in merge_own_columns(context.own_columns, table.index).items():
         marks = values.set_axis(unix_seconds(hours_of(table))).dropna()
         if not (is_ercot and _is_listed(name, marks)):
             table[name] = values
@@ -116,68 +120,51 @@ def import_data(
 
 def series_in(paths: AnyPath | Iterable[AnyPath], zone: str = DEFAULT_ZONE) -> set[str]:
     """The series that these files give, whether or not they make a whole table."""
-    found = _read(paths, zone, False, None, None, {}, None).ledger.series
+    found = _read(paths, Context(zone.strip().upper()), Opener()).ledger.series
     return {name.removesuffix("_sats") for name in found}
 
 
-def _read(
-    paths: AnyPath | Iterable[AnyPath],
-    zone: str,
-    fill: bool,
-    day_first: bool | None,
-    progress: Callable[[float], None] | None,
-    columns: Mapping[str, str | Sequence[str]],
-    timezone: str | tzinfo | None,
-) -> Intake:
+def _read(paths: AnyPath | Iterable[AnyPath], context: Context, opener: Opener) -> Intake:
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not given:
         raise InputError("No files to import. Give at least one file or folder.")
-    if not zone.strip():
+    if not context.zone:
         raise InputError(f"The zone is empty. Give a settlement point, such as {DEFAULT_ZONE}.")
-    context = Context(zone.strip().upper(), day_first, namings=naming.parse(columns))
-    if timezone is not None:
-        if not (found := zone_in(str(timezone))):
-            raise InputError(f"Unknown time zone {timezone!r}. {_PLACEHOLDERS['ZONE']}")
-        context.timezone = found.clock
     intake = Intake(context)
-    intake.read(Opener(progress).files([Path(path).expanduser() for path in given]))
-    unused = [f"{n.name}={n.text}" for n in context.namings if n not in context.used_namings]
-    causes = [f"No file has the header and the times for --column {some(unused, 5)}."] * bool(
-        unused
-    )
-    if intake.unclear:
-        flags = [] if zone == DEFAULT_ZONE else ["--zone", zone]
-        flags += ["--fill"] * fill + {None: [], True: ["--day-first"], False: ["--month-first"]}[
-            day_first
-        ]
-        flags += ["--timezone", str(timezone)] if timezone else []
-        raise _refusal(
-            intake, causes, [*map(str, given if len(given) < 50 else ["FILE..."]), *flags]
+    intake.read(opener.files([Path(path).expanduser() for path in given]))
+    causes = [str(error) for error in intake.unclear[:5]]
+    if unused := [f"{n.name}={n.text}" for n in context.namings if n not in context.used_namings]:
+        causes.append(
+            f"No file has the header and the times for --column {some(unused, 5)}. Write the "
+            "header as the file does."
         )
-    if unused:
-        raise InputError(f"{causes[0]} Write the header as the file does.")
+    if asked := [option for error in intake.unclear for option in error.options]:
+        causes += _command(given if len(given) < 50 else ["FILE..."], context, asked)
+    if causes:
+        raise InputError("\n".join(causes))
     return intake
 
 
-def _refusal(intake: Intake, causes: list[str], arguments: list[str]) -> InputError:
-    """What is unclear, and the command that would settle it."""
-    causes = [*map(str, intake.unclear[:5]), *causes]
-    asked = [option for error in intake.unclear for option in error.options]
-    if not asked:
-        return InputError("\n".join(causes))
+def _command(paths: Sequence[AnyPath], context: Context, asked: Options) -> list[str]:
+    """The user's command again, with the options that would settle what is unclear."""
+    arguments = [str(path) for path in paths]
+    arguments += [] if context.zone == DEFAULT_ZONE else ["--zone", context.zone]
+    arguments += ["--fill"] if context.fill else []
+    arguments += {None: [], True: ["--day-first"], False: ["--month-first"]}[context.day_first]
+    arguments += ["--timezone", str(context.timezone)] if context.timezone else []
     kept = [
         ("--column", f"{own.name}={own.text}")
-        for own in intake.context.namings
-        if own in intake.context.used_namings
+        for own in context.namings
+        if own in context.used_namings
         and not any(text.endswith(f":{own.header}*FACTOR") for _, text in asked)
     ]
-    options = [word for option in dict.fromkeys(kept + asked) for word in option]
+    options = [word for option in dict.fromkeys([*kept, *asked]) for word in option]
     legend = [text for word, text in _PLACEHOLDERS.items() if any(word in own for own in options)]
-    command = f"cryptoas data import {shlex.join(arguments + options)} {OUT_OPTION}"
     ask = (
         "Check this command against the file, edit it and run it (in Python: columns=, timezone=)."
     )
-    return UnclearError("\n".join([*causes, " ".join([ask, *legend]), f"  {command}"]))
+    command = f"  cryptoas data import {shlex.join(arguments + options)} {OUT_OPTION}"
+    return [" ".join([ask, *legend]), command]
 
 
 def _is_listed(name: str, values: pd.Series) -> bool:
@@ -207,41 +194,3 @@ def _require(series: dict[str, pd.Series], intake: Intake) -> None:
     cause = intake.zone_not_found() if no_zone else "The files lack a series that the table needs."
     lines += [f"Found: {name} in {stretches(own.index.to_numpy())}." for name, own in found.items()]
     raise InputError("\n  ".join([cause, *lines]))
-
-
-def _complete_hashprice(series: dict[str, pd.Series], notes: list[str]) -> None:
-    """Where a hashprice is given, difficulty serves only the hours that lack one."""
-    if "hashprice_sats" in series:
-        if "btc_price" not in series:
-            raise InputError(
-                "A hashprice in satoshis or BTC needs btc_price too. Add a file of it."
-            )
-        dollars = (series.pop("hashprice_sats") * series["btc_price"] / 1e8).dropna()
-        if dollars.empty and "hashprice" not in series:
-            raise InputError("The hashprice in satoshis or BTC shares no day with btc_price.")
-        series["hashprice"] = series.get("hashprice", dollars).combine_first(dollars)
-    if "hashprice" not in series or "difficulty" not in series:
-        return
-    stated = series["hashprice"]
-    difficulty = series.pop("difficulty").drop(stated.index, errors="ignore")
-    derived = hashprice.from_difficulty(series.get("btc_price", stated[:0]), difficulty)
-    if len(derived):
-        series["hashprice"] = pd.concat([stated, derived]).sort_index()
-        notes.append(f"{_DERIVED}, in {stretches(derived.index.to_numpy())}.")
-    else:
-        notes.append("Left out: difficulty, which adds no hour of hashprice.")
-
-
-def _derive_hashprice(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """This comes after filling, so that a day without a difficulty still has its own price."""
-    if "difficulty" in table:
-        by_second = table.set_axis(unix_seconds(hours_of(table)))
-        derived = hashprice.from_difficulty(by_second["btc_price"], by_second["difficulty"])
-        notes.append(f"{_DERIVED}.")
-        return table.assign(difficulty=derived.array).rename(columns={"difficulty": "hashprice"})
-    if "hashprice" not in table and "btc_price" in table:
-        notes.append(
-            "No hashprice or difficulty was given, so the table suits only a facility given in "
-            "mwh_per_btc. The default facility needs one of them."
-        )
-    return table

@@ -6,12 +6,13 @@ A layout only describes: `reader` does the reading, and honours the qualifiers o
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from datetime import UTC
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import takewhile
 from statistics import median
 
+from cryptoas_gym.data.table import BITCOIN_COLUMNS
 from cryptoas_gym.importing.clock import Clock, Stamps
 from cryptoas_gym.importing.days import Adjustments, Bars, Snapshots
 from cryptoas_gym.importing.grids import UnclearError
@@ -28,7 +29,7 @@ Values = dict[str, list[float]]
 @dataclass(frozen=True, eq=False)
 class Layout:
     title: str
-    clock: Clock
+    clock: Clock | None  # None for a file that we know only to leave it out
     values: Mapping[str, Names]  # the column of each series; a file needs one of them
     needs: tuple[Names, ...] = ()  # other columns that it must have
     unless: Names = ()  # columns that mark some other report
@@ -39,17 +40,16 @@ class Layout:
     corrects: bool = False
     has_twins: bool = False  # a load zone has a time- and an energy-weighted price
     adjust: Callable[[Sheet, Values], None] | None = None
-    also: Callable[[Header], bool] = field(default=lambda header: True)
 
     @cached_property
     def columns(self) -> tuple[Names, ...]:
         any_value = tuple(name for names in self.values.values() for name in names)
         by = self.by[0] if self.by else ()
-        return tuple(filter(None, (*self.clock.needs, *self.needs, self.point, by, any_value)))
+        times = (self.clock.day, self.clock.time, self.clock.interval) if self.clock else ()
+        return tuple(filter(None, (*times, *self.needs, self.point, by, any_value)))
 
     def fits(self, header: Header) -> bool:
-        has_all = all(map(header.has, self.columns))
-        return has_all and not header.has(self.unless) and self.also(header)
+        return all(map(header.has, self.columns)) and not header.has(self.unless)
 
 
 # Electricity prices
@@ -65,7 +65,7 @@ _BY_PROGRAM = (keys("ancillarytype astype"), {n: s for s, names in PROGRAMS.item
 DATE = keys("deliverydate operday operatingday operatingdate date")
 _HOUR = keys("hourending deliveryhour")
 _INTERVAL = keys("deliveryinterval interval")
-_HOURS, _QUARTERS = HourEnding(DATE, _HOUR), HourEnding(DATE, _HOUR, _INTERVAL)
+_HOURS, _QUARTERS = HourEnding(_HOUR, DATE), HourEnding(_HOUR, DATE, _INTERVAL)
 _START = Stamps(keys("intervalstartutc intervalstart intervalstartlocal time"))
 BY_CLOCK = Stamps(("date",), default=CENTRAL, shares_autumn=True)
 _OTHER_CLOCKS = keys("hourending hour deliveryhour")
@@ -76,37 +76,30 @@ _MCPC = {BY_ROW: keys("mcpc")}
 _CORRECTED = keys("pricecorrectiontime pricecorrectiontimeutc")
 _SCED = keys("scedtimestamp scedtimestamputc scedtimestamplocal rtdtimestamp")
 _ANY_MCPC = (*keys("mcpc cappedmcpc mcpccorrected cappedmcpccorrected"), *_BY_PROGRAM[1])
-
-
-def _correction(title: str, clock: Clock, market: str | None) -> Layout:
-    values = {ENERGY: keys("sppcorrected")}
-    layout = Layout(title, clock, values, point=(*_POINT, "location"), market=market)
-    return replace(layout, issued=_CORRECTED, corrects=True)
-
+_MANIFEST = (("name",), ("bytes",), ("sha256",), ("url",))
+_correction = partial(Layout, issued=_CORRECTED, corrects=True)
+_spp_correction = partial(
+    _correction, values={ENERGY: ("sppcorrected",)}, point=(*_POINT, "location")
+)
 
 _PRICES = (
     Layout(
         "ERCOT real-time ancillary prices",
-        Clock(),
+        None,
         {"rrs_price": _ANY_MCPC},
         needs=(_INTERVAL + _SCED, DATE + _SCED + _START.time),
         market="realtime",
     ),
-    _correction("ERCOT real-time price corrections", _QUARTERS, "realtime"),
-    _correction("ERCOT day-ahead price corrections", _HOURS, "dayahead"),
-    _correction("gridstatus price corrections", _START, "dayahead"),
-    Layout(
-        "ERCOT ancillary price corrections",
-        _HOURS,
-        {BY_ROW: keys("mcpccorrected")},
-        by=_BY_PROGRAM,
-        issued=_CORRECTED,
-        corrects=True,
+    _spp_correction("ERCOT real-time price corrections", _QUARTERS, market="realtime"),
+    _spp_correction("ERCOT day-ahead price corrections", _HOURS, market="dayahead"),
+    _spp_correction("gridstatus price corrections", _START, market="dayahead"),
+    _correction(
+        "ERCOT ancillary price corrections", _HOURS, {BY_ROW: ("mcpccorrected",)}, by=_BY_PROGRAM
     ),
     Layout("ERCOT real-time prices", _QUARTERS, _SPP, point=_POINT, has_twins=True),
     Layout(
         "ERCOT day-ahead prices",
-        HourEnding(DATE, keys("hourending")),
+        HourEnding(keys("hourending"), DATE),
         {ENERGY: keys("settlementpointprice")},
         unless=keys("settlementpointtype"),
         point=_POINT,
@@ -133,12 +126,7 @@ _PRICES = (
     Layout(
         "ERCOT prices (by clock time)", BY_CLOCK, {ENERGY: ("price",)}, (), _OTHER_CLOCKS, ("zone",)
     ),
-    Layout(
-        "the history's list of files, which holds no prices",
-        Clock(),
-        {},
-        needs=(("name",), ("bytes",), ("sha256",), ("url",)),
-    ),
+    Layout("the history's list of files, which holds no prices", None, {}, _MANIFEST),
 )
 
 # Load and its forecast
@@ -183,7 +171,7 @@ _FRAME = {"system_load": keys("load"), "load_forecast": keys("loadforecast")}
 _LOAD = (
     Layout(
         "ERCOT load forecast",
-        HourEnding(keys("deliverydate"), _HOUR),
+        HourEnding(_HOUR, keys("deliverydate")),
         {"load_forecast": keys("systemtotal")},
         issued=PUBLISHED,
     ),
@@ -239,6 +227,7 @@ _LOAD = (
 
 # Bitcoin
 
+DAILY = (*BITCOIN_COLUMNS, "difficulty")
 DAY = keys(
     "date day timeopen opentime time timestamp datetime dateutc eventdate observationdate unix"
 )

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cryptoas_gym.data.table import BITCOIN_COLUMNS, DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS
+from cryptoas_gym.data.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS
 from cryptoas_gym.errors import InputError, unknown
 from cryptoas_gym.importing import own_table
 from cryptoas_gym.importing.clock import Clock, Stamps
@@ -13,12 +13,11 @@ from cryptoas_gym.importing.dates import read_stamp
 from cryptoas_gym.importing.days import Bars, Snapshots
 from cryptoas_gym.importing.header import Header, header_words, key, keys
 from cryptoas_gym.importing.hour_ending import HourEnding
-from cryptoas_gym.importing.layouts import DATE, DAY, ENERGY, PROGRAMS, PUBLISHED, Layout
+from cryptoas_gym.importing.layouts import DAILY, DATE, DAY, ENERGY, PROGRAMS, PUBLISHED, Layout
 from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.qualifiers import MARKETS, foreign, market_in, pieces
 from cryptoas_gym.importing.zones import zone_in
 
-DAILY = (*BITCOIN_COLUMNS, "difficulty")
 ROLES = ("time", "time_end", "date", "hour_ending", "zone")
 SERIES = (*ENERGY_COLUMNS, *PROGRAMS, *DAILY, *LOAD_COLUMNS)
 PLACE = keys("settlementpoint settlementpointname pnodename location node zone name country")
@@ -43,8 +42,8 @@ class Naming(NamedTuple):
     factor: float | None
 
     def is_for(self, grid_name: str) -> bool:
-        return (
-            bool(re.search(rf"(^|[/\\]){re.escape(self.file)}($|, )", grid_name)) or not self.file
+        return not self.file or bool(
+            re.search(rf"(^|[/\\]){re.escape(self.file)}($|, )", grid_name)
         )
 
 
@@ -83,7 +82,7 @@ def describe(
         named.keys = ["_" if other == own_key else other for other in named.keys]
         named.keys[column] = own_key
         named.named[column] = own.factor
-    is_table = own_table.has_our_columns(header) and own_table.LAYOUT.fits(named)
+    is_table = own_table.has_our_columns(header) and own_table.is_table(named)
     if is_table and not given & set(ROLES[1:]):
         return own_table.LAYOUT, named, list(found)
     either = [ENERGY] if series >= set(ENERGY_COLUMNS) else []
@@ -98,11 +97,8 @@ def describe(
         return None
     place = ("zone",) if "zone" in given else PLACE if zone != DEFAULT_ZONE else ()
     point = place if named.has(place) and not isinstance(clock, Bars) else ()
-    return (
-        Layout(TITLE, clock, values, point=point, issued=PUBLISHED * ("load_forecast" in values)),
-        named,
-        list(found),
-    )
+    issued = PUBLISHED if "load_forecast" in values else ()
+    return Layout(TITLE, clock, values, point=point, issued=issued), named, list(found)
 
 
 def _find(header: Header, naming: Naming, known: Layout | None) -> int | None:
@@ -122,7 +118,7 @@ def _clock(header: Header, given: set[str], is_daily: bool) -> Clock | None:
     has_time = bool(given & {"time", "time_end"})
     hours = ("hourending",) if "hour_ending" in given else () if has_time else _HOUR
     if header.has(hours) and header.has(days):
-        return HourEnding(days, hours, default=None)
+        return HourEnding(hours, days, default=None)
     name = next((key(name) for name in ("time", "time_end", "date") if name in given), None)
     if not name and is_daily and header.has(DAY):
         return Bars(DAY)
@@ -177,8 +173,7 @@ def suggest(
     times = [f"date={names[time]}", f"hour_ending={hour}"] if hour else [f"{role}={names[time]}"]
     # RRP is Australia's regional reference price, in its own dollars.
     factor = "*FACTOR" if foreign(header_words(value)) or value.upper() == "RRP" else ""
-    options = [
-        ("--column", text) for text in (f"{name}={value}{factor}", *times) if text[-1] != "="
-    ]
+    texts = (f"{name}={value}{factor}", *times)
+    options = [("--column", text) for text in texts if not text.endswith("=")]
     has_zone = is_daily or stamps[0].tzinfo or zone_in(names[time])
     return options if has_zone else [*options, ("--timezone", "ZONE")]

@@ -21,8 +21,8 @@ from cryptoas_gym.data.table import (
     unix_seconds,
 )
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import columns, qualifiers
-from cryptoas_gym.importing.clock import Stamps, check_starts, instants, marks_end, time_column
+from cryptoas_gym.importing import columns, hashprice, qualifiers
+from cryptoas_gym.importing.clock import check_starts, instants, marks_end, time_column
 from cryptoas_gym.importing.header import Header, header_words, key, keys
 from cryptoas_gym.importing.layouts import GRID, PROGRAMS, PUBLISHED, Layout
 from cryptoas_gym.importing.numbers import read_number
@@ -45,6 +45,7 @@ OURS = {
         *(f"{program}_{kind}" for program in _PROGRAMS for kind in ("price", "deployment")),
     )
 }
+LAYOUT = Layout("a market table", None, {})
 
 
 def is_series(name: str) -> bool:
@@ -106,7 +107,7 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
     times = pd.to_datetime(starts, unit="s", utc=True)
     table = pd.DataFrame(frame).set_axis(times.tz_convert(TIMEZONE).rename("time"))
     if "hashprice_sats" in table and "btc_price" in table:
-        dollars = table.pop("hashprice_sats") * table["btc_price"] / 1e8
+        dollars = hashprice.from_sats(table.pop("hashprice_sats"), table["btc_price"])
         table["hashprice"] = table.get("hashprice", dollars).fillna(dollars)
     table.attrs = dict(sheet.attrs)
     return table
@@ -226,8 +227,5 @@ def has_our_columns(header: Header) -> bool:
     return not names.isdisjoint(OURS.values())
 
 
-def _is_table(header: Header) -> bool:
+def is_table(header: Header) -> bool:
     return (header.has(_TIME) or not header.keys[0]) and has_our_columns(header)
-
-
-LAYOUT = Layout("a market table", Stamps((*_TIME, "")), {}, also=_is_table)

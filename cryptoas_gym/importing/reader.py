@@ -13,15 +13,7 @@ from cryptoas_gym.importing import columns
 from cryptoas_gym.importing.clock import FLAG, Stamps, Times, instants, time_column
 from cryptoas_gym.importing.grids import UnclearError
 from cryptoas_gym.importing.header import header_words, key
-from cryptoas_gym.importing.layouts import (
-    BY_CLOCK,
-    BY_ROW,
-    ENERGY,
-    PROGRAMS,
-    TEXAN_POINTS,
-    Layout,
-    Values,
-)
+from cryptoas_gym.importing.layouts import BY_CLOCK, BY_ROW, ENERGY, PROGRAMS, TEXAN_POINTS, Layout
 from cryptoas_gym.importing.qualifiers import MARKETS, Words, market_in
 from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
 from cryptoas_gym.importing.sheet import Sheet
@@ -36,7 +28,7 @@ _POSTED_IN_NAME = re.compile(r"(?<!\d)(20\d{6})[._](\d{6})")
 
 
 def read(layout: Layout, sheet: Sheet) -> list[Reading]:
-    if not layout.clock.needs:  # a layout that we know only to leave it out
+    if not layout.clock:
         if layout.market:
             sheet.note(_REAL_TIME_ANCILLARY)
         return []
@@ -47,7 +39,7 @@ def read(layout: Layout, sheet: Sheet) -> list[Reading]:
     others = []
     for series, part, said in _parts(layout, sheet):
         try:
-            readings += _read_part(layout, part, series, said)
+            readings += _read_part(layout, part, series, said, layout.clock.times(part))
         except columns.LeftOutError as error:
             others.append(error)
     for other in others:
@@ -73,14 +65,15 @@ def _parts(layout: Layout, sheet: Sheet) -> Iterator[tuple[str, Sheet, dict[int,
             sheet.note(f"Left out: the unknown {sheet.header.names[by]} {word.upper()[:30]!r}.")
 
 
-def _read_part(layout: Layout, sheet: Sheet, by_row: str, said: dict[int, str]) -> list[Reading]:
-    times = layout.clock.times(sheet)
+def _read_part(
+    layout: Layout, sheet: Sheet, by_row: str, said: dict[int, str], times: Times
+) -> list[Reading]:
     wanted = {
         by_row if series == BY_ROW else series: names
         for series, names in layout.values.items()
         if sheet.header.has(names) and (not by_row or series in (BY_ROW, by_row))
     }
-    values: Values = {}
+    values: dict[str, list[float]] = {}
     troubles = []
     for series, names in wanted.items():
         for column in columns.candidates(sheet, series, names, said):
@@ -184,10 +177,7 @@ def _readings(
     if layout.issued:
         readings = _with_issue_times(layout, sheet, readings)
     if layout.corrects:
-        kinds = {True: Rank.ENERGY_WEIGHTED, False: Rank.PLAIN, None: Rank.PAIR_MEAN}
-        readings = [
-            r._replace(rank=kinds[k]) for r, k in zip(readings, _weighted(sheet), strict=True)
-        ]
+        readings = [r._replace(rank=k) for r, k in zip(readings, _kinds(sheet), strict=True)]
     elif layout.has_twins and series == ENERGY_COLUMNS[0]:
         return list(_one_price_each(sheet, readings))
     elif times.shared:
@@ -233,36 +223,36 @@ def _share_autumn_hour(sheet: Sheet, readings: list[Reading], shared: set[int]) 
     return kept
 
 
-def _weighted(sheet: Sheet) -> list[bool | None]:
-    """Whether each row is a load zone's energy-weighted price; None if it is not labelled."""
+def _kinds(sheet: Sheet) -> list[Rank]:
+    """Which of a load zone's two prices each row is. `PAIR_MEAN` if it is not labelled."""
     if not sheet.context.zone.startswith(("LZ_", "DC_")):
-        return [False] * len(sheet.rows)
+        return [Rank.PLAIN] * len(sheet.rows)
     if sheet.header.has(("settlementpointtype",)):
         return [
-            kind.endswith("ew") if kind else None for kind in sheet.words(("settlementpointtype",))
+            Rank.ENERGY_WEIGHTED if kind.endswith("ew") else Rank.PLAIN if kind else Rank.PAIR_MEAN
+            for kind in sheet.words(("settlementpointtype",))
         ]
     # Newer versions of gridstatus mark these rows. Older ones give both kinds the same labels.
     labels = zip(sheet.words(("location",)), sheet.words(("locationtype",)), strict=True)
-    return [
-        point.endswith("ew") or kind.endswith("energyweighted") or None for point, kind in labels
-    ]
+    marked = (point.endswith("ew") or kind.endswith("energyweighted") for point, kind in labels)
+    return [Rank.ENERGY_WEIGHTED if is_marked else Rank.PAIR_MEAN for is_marked in marked]
 
 
 def _one_price_each(sheet: Sheet, readings: Sequence[Reading]) -> Iterator[Reading]:
-    kinds: dict[bool | None, dict[int, list[Reading]]] = defaultdict(lambda: defaultdict(list))
-    for reading, kind in zip(readings, _weighted(sheet), strict=True):
-        kinds[kind][reading.start].append(reading)
-    if True in kinds:
+    kinds: dict[Rank, dict[int, list[Reading]]] = defaultdict(dict)
+    for reading, kind in zip(readings, _kinds(sheet), strict=True):
+        kinds[kind].setdefault(reading.start, []).append(reading)
+    if Rank.ENERGY_WEIGHTED in kinds:
         sheet.note("real_time_price is the energy-weighted price (LZEW), which load pays.")
-        others = kinds[False] | kinds[None]
-        for start, own in kinds[True].items():
+        others = kinds[Rank.PLAIN] | kinds[Rank.PAIR_MEAN]
+        for start, own in kinds[Rank.ENERGY_WEIGHTED].items():
             twin = others[start][0].value if start in others else float("inf")
             for reading in own:
                 yield Reading(*reading[:5], Rank.ENERGY_WEIGHTED, abs(reading.value - twin))
         return
-    for own in kinds[False].values():
+    for own in kinds[Rank.PLAIN].values():
         yield from own
-    for own in kinds[None].values():
+    for own in kinds[Rank.PAIR_MEAN].values():
         values = {reading.value for reading in own}
         if len(own) == 1 or len(values) > 2:  # a third price is a disagreement, reported later
             yield from own

@@ -58,7 +58,8 @@ def _match(
     if len(names) < 2:
         return None
     header = Header(names)
-    known = next((layout for layout in (own_table.LAYOUT, *REPORTS) if layout.fits(header)), None)
+    reports = (layout for layout in REPORTS if layout.fits(header))
+    known = own_table.LAYOUT if own_table.is_table(header) else next(reports, None)
     described = naming.describe(header, known, namings, zone) if namings else None
     return described or ((known, header, []) if known else None)
 

@@ -66,7 +66,7 @@ class Sheet:
 
     def texts(self, column: int) -> set[str]:
         """All that a column says, in the rows of other parts too."""
-        return set(filled(set(map(str, filter(None, (self._whole or self).cells(column))))))
+        return set(filled(filter(None, (self._whole or self).cells(column))))
 
     def labels_of(self, column: int) -> list[str]:
         return filled(row[column] for row in self.labels if column < len(row))
@@ -121,15 +121,12 @@ class Sheet:
                 point = comma if self._has_decimal_comma(index, column) else point
             value = comma if point is None else point
             if value is None:
-                other = [
-                    f" It is in {c.upper()}, not dollars."
-                    for c in foreign(words(str(cells[index])[:60]))
-                ]
-                raise self.bad_cell(
-                    index, column, f"is not a number.{''.join(other)} Correct it, or empty it."
-                )
+                currencies = foreign(words(str(cells[index])[:60]))
+                other = "".join(f" It is in {c.upper()}, not dollars." for c in currencies)
+                cause = f"is not a number.{other} Correct it, or empty it."
+                raise self.bad_cell(index, column, cause)
             values.append(value)
-        if set(factors) != {1}:
+        if percent or factor != 1:
             # Rounding keeps 0.0215 $/kWh from becoming 21.499999999999996 $/MWh.
             pairs = zip(values, factors, strict=True)
             values = [value if by == 1 else float(f"{value * by:.15g}") for value, by in pairs]

@@ -5,15 +5,9 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import (
-    BITCOIN_COLUMNS,
-    ENERGY_COLUMNS,
-    LOAD_COLUMNS,
-    TIMEZONE,
-    is_program_price,
-)
+from cryptoas_gym.data.table import ENERGY_COLUMNS, LOAD_COLUMNS, TIMEZONE, is_program_price
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.layouts import PROGRAMS
+from cryptoas_gym.importing.layouts import DAILY, PROGRAMS
 from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
 from cryptoas_gym.importing.wording import moment, runs, stretches
 
@@ -21,8 +15,7 @@ MAX_FILL_HOURS = 168
 # Past this, a price's daily shape matters more than its last level.
 _CARRY_HOURS = 6
 _ANCILLARY = "ancillary prices"
-_DAILY = (*BITCOIN_COLUMNS, "difficulty")
-_ORDER = (*ENERGY_COLUMNS, *_DAILY, *PROGRAMS, *LOAD_COLUMNS)
+_ORDER = (*ENERGY_COLUMNS, *DAILY, *PROGRAMS, *LOAD_COLUMNS)
 
 
 def shared_table(
@@ -120,7 +113,7 @@ def _filled(
     ways: dict[str, list[np.ndarray]] = {}
     for gap in gaps:
         sources = {"the last value before": np.full(len(gap), gap[0] - HOUR_SECONDS)}
-        if len(gap) > _CARRY_HOURS and values.name not in _DAILY:
+        if len(gap) > _CARRY_HOURS and values.name not in DAILY:
             last_day = gap[0] - DAY_SECONDS + (gap - gap[0]) % DAY_SECONDS
             sources = {
                 "a week earlier": gap - 7 * DAY_SECONDS,

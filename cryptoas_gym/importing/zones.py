@@ -33,7 +33,8 @@ _OFFSET = (
 _ELSEWHERE = r"australian?|african?|asian?|indonesian?|behind|ahead of|not"
 _ABBREVIATION = re.compile(r"(?<![A-Za-z])(?!DST)(?:[A-Z]{1,3}[SD]T|[A-Z]{2}T)(?![A-Za-z])")
 _WORD = r"utc|gmt|z|cest|[cemp][sdp]?t|central|eastern|mountain|pacific|" + "|".join(_PLACES)
-_ANY = re.compile(rf"{_NAMED}|{_OFFSET}|(?<![a-z])(?:{_WORD})(?![a-z])", re.IGNORECASE)
+_IN_WORDS = rf"(?<![a-z])(?:{_WORD})(?![a-z])"
+_ANY = re.compile(rf"{_NAMED}|{_OFFSET}|{_IN_WORDS}", re.IGNORECASE)
 
 
 class Zone(NamedTuple):
@@ -49,7 +50,7 @@ def without_zone(text: str) -> str:
 @lru_cache(maxsize=1024)
 def hints_at_zone(header: str) -> bool:
     """Whether it seems to name a zone, even one that we do not know, as "Hour (JST)" does."""
-    return bool(_ANY.search(header) or _ABBREVIATION.search(header))
+    return bool(re.search(_IN_WORDS, header, re.IGNORECASE) or _ABBREVIATION.search(header))
 
 
 @lru_cache(maxsize=1024)
