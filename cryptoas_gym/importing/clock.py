@@ -23,7 +23,9 @@ FLAGS = dict.fromkeys(keys("y yes true t 1 10"), True)  # "10" is the key of 1.0
 FLAGS |= dict.fromkeys((*keys("n no false f 0 00 nan"), ""), False)
 END = keys("intervalendutc intervalend intervalendlocal datetimeendingutc")
 _ZONE = keys("timezone tz utcoffset tzoffset gmtoffset")
-_ENDS = re.compile(r"(?<![a-z])(end(ing|ed)?|he)(?![a-z])|(hour|interval|time)end", re.IGNORECASE)
+_ENDS = re.compile(
+    r"(?<![a-z])(end(ing|ed|time)?|he)(?![a-z])|(hour|interval|time|period)end", re.IGNORECASE
+)
 _OF_TIMES = re.compile(r"\b(time ?zone|times|timestamps|hours)\b", re.IGNORECASE)
 BEGINS = re.compile(r"begin|start", re.IGNORECASE)
 _ALL_END = re.compile(r"hours?[ -]ending|end of (the |each )?(hour|interval)", re.IGNORECASE)
@@ -92,7 +94,9 @@ def _joined(sheet: Sheet, day: int, column: int) -> Sheet:
     for (number, cells), stamp in zip(sheet.rows, sheet.stamps(day, is_american=True), strict=True):
         whole = f"{stamp:%Y-%m-%d} {cells[column]}"
         rows.append((number, [*cells[:column], whole, *cells[column + 1 :]]))
-    return sheet.part(rows)
+    joined = sheet.part(rows)
+    joined.labels = [*sheet.labels, [""] * column + [sheet.header.names[day]]]  # for its zone
+    return joined
 
 
 def _step(sheet: Sheet, column: int, stamps: list[datetime]) -> int:

@@ -158,7 +158,8 @@ def values(
     if given:  # the user's factor answers for a currency, and for words that we do not know
         found -= qualifiers.foreign(found) | misfits(series, found)
     elif column in sheet.header.named and not re.search(r"/|per\b", name):
-        found -= header_words(name) - known(name)  # the user has said what these words mean
+        # The user has said what the other words mean, but "x100" is still a scale.
+        found -= {w for w in header_words(name) - known(name) if not re.fullmatch("1?00+", w)}
     if kind == "hashprice" and "btc" in found and any(n > 2 for n in sheet.numbers(column)):
         found -= {"btc"}  # as in "Bitcoin hashprice": no machine earns whole coins
     try:

@@ -41,8 +41,10 @@ def _cores(text: str) -> frozenset[str]:
 def header_words(text: str) -> qualifiers.Words:
     """Every word in a name's brackets, and the qualifiers outside them."""
     inside = " ".join(_BRACKETS.findall(text))
-    # Alone in a name, a letter is a label, as in "Zone D".
-    outside = re.sub(r"(?<![^\s_])[a-zA-Z](?![^\s_])", " ", _BRACKETS.sub(" ", text))
+    # Alone in a name, a letter is a label, as in "Zone D", but not in "c_kwh".
+    outside = re.sub(
+        r"(?<![^\s_])[a-zA-Z](?![^\s_]|.(per.)?[kK][wW])", " ", _BRACKETS.sub(" ", text)
+    )
     return qualifiers.words(without_zone(inside)) | qualifiers.known(outside)
 
 

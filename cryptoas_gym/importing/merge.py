@@ -129,9 +129,12 @@ class Ledger:
             elif seconds < HOUR_SECONDS:
                 when += f" (the interval from {moment(starts.iloc[0])[11:16]})"
             more = f" They differ at {starts.nunique():,} times in all." * (starts.nunique() > 1)
+            fix = "Leave one file out, or correct it."
+            if (best["file"] == rows["file"])[differs].all():
+                fix += " If it has several places or kinds of row, pass --column zone=HEADER."
             raise InputError(
                 f"Two values of {series} disagree for the hour from {when}: {one}, and {other}."
-                f"{more} Leave one file out, or correct it."
+                f"{more} {fix}"
             )
         return rows[is_best]
 

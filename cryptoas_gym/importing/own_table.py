@@ -132,14 +132,23 @@ def _qualifying(sheet: Sheet, names: list[str], when: int, is_whole: bool) -> li
 
     def tells(column: int) -> bool:
         name, texts = sheet.header.keys[column], sheet.texts(column)
-        is_named = columns.UNIT.fullmatch(name) or (columns.MARKET.fullmatch(name) and not is_whole)
-        if not is_named and (has_own or not all("/" in text for text in texts)):
-            return False
         told = {unit for unit in map(qualifiers.words, texts) if unit - qualifiers.OUR_UNITS}
-        is_odd = is_named and told and not has_own and any(map(qualifiers.is_unit, texts))
-        return bool(is_odd) or any(qualifiers.is_about(s, unit) for s in series for unit in told)
+        fits = any(qualifiers.is_about(one, unit) for one in series for unit in told)
+        if unit := columns.UNIT.fullmatch(name):
+            is_ours = name == "currency" or unit[1] in map(key, series)
+            is_ours |= not has_own and any(map(qualifiers.is_unit, texts))
+            return fits or (is_ours and bool(told))
+        if columns.MARKET.fullmatch(name):
+            return fits and not is_whole
+        return fits and not has_own and all(map(_is_plain_unit, texts))
 
     return list(filter(tells, others))
+
+
+def _is_plain_unit(text: str) -> bool:
+    """Under any other name, "K" or "DA" may well be a label of the user's."""
+    is_long = len(text) > 2 or text == "%"
+    return is_long and qualifiers.is_unit(text) and not qualifiers.market_in(text)
 
 
 def _series(

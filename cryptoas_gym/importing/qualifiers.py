@@ -31,7 +31,8 @@ _PHRASES = (
     (r"\b(ca?|canadian) (usd|dollars?)\b", "cad"),
     (r"\b(au?|australian) (usd|dollars?)\b", "aud"),
     (r"\b(r|nz|hk|mx|sg) usd\b", r"\1$"),
-    (r"\busd? cents?\b|\b(c|ct|usc)(?= per)", "cents"),
+    (r"\busd? cents?\b|\b(c|ct|usc)(?= per| kwh)", "cents"),
+    (r"\bpence\b|\bp(?=( per)? kwh)", "gbp cents"),
     (r"\bx?(btc|xbt)z?(?=[a-z]{3,5}\b)", "btc "),
 )
 _SPELLINGS = {
@@ -41,7 +42,7 @@ _SPELLINGS = {
     "cents": "cent|cts",
     "minutes": "min|mins",
     "eur": "euros?",
-    "gbp": "pounds?|pence",
+    "gbp": "pounds?",
     "btc": "xbt|bitcoins?",
     "sats": "sat|satoshis?",
     "percent": "pct|percentage",
@@ -92,7 +93,7 @@ _WANTED = {
 }
 OUR_UNITS = frozenset(["usd", "mw", "mwh", "ph", "day", "hour"])  # these convert nothing
 _MEANINGFUL = {word for slots in _SLOTS.values() for slot in slots for word in slot}
-_FOREIGN = re.compile(rf"{CURRENCIES}|\w+\$")
+_FOREIGN = re.compile(rf"{CURRENCIES}|\w+\$|kr|[øö]re|yuan|yen|pesos?|rupees?")
 _UNIT_IN_PROSE = re.compile(
     rf"(?:(?:\b[a-z]{{1,2}})?[$¢€£]|\b(?:usd|cents?|c|sats?|satoshis?|btc|dollars|{CURRENCIES}))"
     r"(?:(?: ?/ ?| per )\w+)+"

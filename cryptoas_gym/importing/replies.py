@@ -110,7 +110,8 @@ def replies(name: str, blocks: Iterator[str]) -> Iterator[Grid]:
     if not grids or len(found) > _MAX_LISTS:
         raise InputError(
             f"{name} is JSON with {'too many lists' if grids else 'no list'} of records. The site "
-            f"may have sent an error: it begins {' '.join(text[:200].split())!r}."
+            f"may have sent an error: it begins {' '.join(text[:200].split())!r}. If you wrote it "
+            "yourself, write a record for each row."
         )
     return iter(grids)
 

@@ -50,7 +50,12 @@ def test_a_table_s_unit_in_a_column_of_any_name(columns, tmp_path):
 
 @pytest.mark.parametrize(
     "columns",
-    [{"power": 5.5, "unit": "kW"}, {"unit": "Unit D"}, {"site": "A/B"}, {"unit": "$/MWh"}],
+    [
+        {"power": 5.5, "unit": "kW"},
+        {"unit": "Unit D"},
+        {"site": "A/B", "bid": "DA", "rig": "K"},
+        {"unit": "$/MWh"},
+    ],
 )
 def test_a_table_keeps_columns_that_change_no_price(columns, tmp_path):
     table = PRICES.assign(**columns)
@@ -62,6 +67,8 @@ def test_a_table_keeps_columns_that_change_no_price(columns, tmp_path):
     [
         ({"unit": "$/MMBtu"}, "", "not known"),
         ({"currency": "PHP"}, "", "PHP"),
+        ({"currency": "COP", "power": 5.5}, "", "'cop'"),
+        ({"quoted_in": "EUR"}, "", "EUR"),
         ({"unit": ["c/kWh"] + [""] * 47}, "", "lacks the unit"),
         ({}, "# Prices in Canadian dollars\n", "CAD"),
         ({}, "# Prices in C$/MWh\n", "CAD"),
@@ -72,7 +79,7 @@ def test_a_table_s_unit_that_we_cannot_honour(columns, above, cause, tmp_path):
         load_data(write(tmp_path, PRICES.assign(**columns).reset_index(), above=above))
 
 
-@pytest.mark.parametrize("header", ["real_time_price (0.1 $/MWh)", "real_time_price\n,p/kWh"])
+@pytest.mark.parametrize("header", ["real_time_price (0.1 $/MWh)", "real_time_price\n,$/therm"])
 def test_an_odd_unit_in_the_header_or_below_it(header, tmp_path):
     frame = PRICES["real_time_price"].reset_index()
     path = write(tmp_path, frame, above=f"time,{header}\n", header=False)
@@ -210,3 +217,36 @@ def test_forecasts_under_our_name_keep_their_times_of_issue(tmp_path):
 def test_advice_on_other_markets_files(frame, command, tmp_path):
     with pytest.raises(InputError, match=command):
         import_data(write(tmp_path, frame))
+
+
+@pytest.mark.parametrize(
+    ("frame", "columns"),
+    [
+        ({"time": HOURS, "lmp_c_kwh": PRICES.iloc[:, 0].array / 10}, {}),
+        ({"periodEnd": HOURS + HOUR, "LMP": PRICES.iloc[:, 0].array}, {}),
+        ({"ENDTIME_GMT": clocks("UTC") + HOUR, "LMP": PRICES.iloc[:, 0].array}, {}),
+        (
+            {"Date (CDT)": HOURS.date, "Time": HOURS.time, "LMP": PRICES.iloc[:, 0].array},
+            {"date": "Date (CDT)", "time": "Time"},
+        ),
+    ],
+)
+def test_naming_a_column_keeps_what_the_file_says(frame, columns, tmp_path):
+    columns = columns | {"real_time_price": list(frame)[-1]}
+    path = write(tmp_path, frame)
+    table = with_others(tmp_path, path, "real_time_price", columns=columns, timezone="UTC")
+    d.assert_same(table[d.ENERGY], PRICES)
+
+
+@pytest.mark.parametrize("header", ["price_p_kwh", "Price (øre)", "Price (x100)"])
+def test_naming_a_column_drops_no_unit(header, tmp_path):
+    path = write(tmp_path, {"time": HOURS, header: 5.5})
+    with pytest.raises(InputError, match="FACTOR"):
+        with_others(tmp_path, path, "real_time_price", columns={"real_time_price": header})
+
+
+def test_the_factor_for_pence_is_the_pound_s_rate(tmp_path):
+    path = write(tmp_path, {"time": HOURS, "Price (p/kWh)": 8.0})
+    columns = {"real_time_price": "Price (p/kWh)*1.25"}
+    table = with_others(tmp_path, path, "real_time_price", columns=columns)
+    assert set(table["real_time_price"]) == {100}
