@@ -108,6 +108,7 @@ def begin_all(
         for place in range(lag):
             row, unseen = first - lag + place, batch.unseen[(oldest + place) % lag, env]
             hour = batch.hours[max(row, 0)]
+            prefetch(batch.hours, row + 8)
             for i in range(len(hour.deployment)):
                 rate = _rate(hour.deployment[i], batch.laws, logarithms, place * len(envs) + k)
                 unseen[i] = rate if row >= 0 else 0.0

@@ -101,14 +101,13 @@ def project_into(x_mw: Array, capacity_mw: float, limits_mw: Array) -> None:
     A limit that the capacity implies may be infinite, which is quicker.
     """
     level = 0.0
-    if _total_mw(x_mw, 0.0, limits_mw) > capacity_mw:
+    if capacity_mw > 0 and _total_mw(x_mw, 0.0, limits_mw) > capacity_mw:
         level = inf
         for i in range(len(limits_mw)):
             level = min(level, _if_it_fits(x_mw[i], x_mw, capacity_mw, limits_mw))
             if limits_mw[i] < inf:
-                level = min(
-                    level, _if_it_fits(x_mw[i] - limits_mw[i], x_mw, capacity_mw, limits_mw)
-                )
+                at_limit = x_mw[i] - limits_mw[i]
+                level = min(level, _if_it_fits(at_limit, x_mw, capacity_mw, limits_mw))
         growing = 0
         for i in range(len(limits_mw)):
             growing += (x_mw[i] - limits_mw[i] < level) & (level <= x_mw[i])
