@@ -17,7 +17,8 @@ from cryptoas_gym.importing.readings import HOUR_SECONDS
 from cryptoas_gym.importing.sheet import Sheet, filled
 
 UNIT = re.compile(
-    r"(?!vol|marketcap|base)(\w*?)(units?(of\w+|name)?|uom|currency|ccy|denomination|multiplier)"
+    r"(?!vol|marketcap|base)(\w*?)"
+    r"(units?(of\w+|name)?|uom|currency|ccy|denomination|multiplier|scale)"
 )
 MARKET = re.compile(r"market(type|name|runid)?|pricetype")
 _TICKER = re.compile(r"ticker|symbol|asset|pair|coin")
@@ -72,7 +73,8 @@ def _tells(cell: str) -> bool:
     if len(cell) < 2 or not _is_text(cell):
         return False
     is_unit = bool(known(cell) - {"day", "hour", "btc"}) and qualifiers.is_qualifier(cell)
-    return is_unit or not MARKETS.keys().isdisjoint(qualifiers.pieces(cell))
+    is_market = not MARKETS.keys().isdisjoint(qualifiers.pieces(cell))
+    return is_unit or is_market or qualifiers.mentions_other_unit(cell)
 
 
 def candidates(sheet: Sheet, series: str, names: Names, said: dict[int, str]) -> list[int]:
@@ -123,7 +125,8 @@ def words_of(
         elif MARKET.fullmatch(name) and is_bitcoin:  # an exchange or a pair
             found |= qualifiers.foreign(told)
         else:
-            told = told if unit or MARKET.fullmatch(name) else known(cell)
+            if not (unit or MARKET.fullmatch(name) or qualifiers.mentions_other_unit(cell)):
+                told = known(cell)
             if is_about(series, told) or not any(is_about(fellow, told) for fellow in fellows):
                 found |= told
     if found <= {"btc", "usd", "day", "hour", *MARKETS}:
@@ -234,6 +237,9 @@ def check_size(
 
 
 def _checked(sheet: Sheet, kind: str, column: int, numbers: list[float]) -> list[float]:
+    if kind != "deployment":  # where true and false are fair rates
+        truths = (isinstance(cell, bool) for cell in sheet.cells(column))
+        sheet.refuse(column, truths, "is not a number. Correct it, or empty it.")
     if kind == "price":
         cause = f"is not within ±{MAX_PRICE:,.0f}. Correct it."
         sheet.refuse(column, (abs(number) > MAX_PRICE for number in numbers), cause)

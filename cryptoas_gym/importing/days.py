@@ -119,7 +119,7 @@ def _refuse_long_bars(sheet: Sheet, column: int, stamps: list[datetime], ends: l
     spans = [gap for gap, later in pairwise(gaps) if later in _LONG_DAYS] if 1 in whole else gaps
     length = next((_LONG_DAYS[gap] for gap in spans if gap in _LONG_DAYS), None)
     is_even = len(gaps) > 1 and len(set(whole if len(whole) > 1 else gaps)) == 1
-    if is_even and gaps[0] > 1 and sheet.header.has(("open",)):
+    if is_even and gaps[0] > 1 and sheet.header.has(("open", "close")):
         length = length or f"{gaps[0]}-day"
     if len(stamps) > 1 and _may_be_months(sheet, column, stamps):
         raise InputError(

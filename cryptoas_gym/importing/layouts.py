@@ -138,6 +138,7 @@ PUBLISHED = keys(
     "issued issuedat issuetime forecastissued forecastcreated"
 )
 _TOTAL = keys("systemtotal total ercot")
+_LOAD_ZONES = keys("farwest houston")  # other reports have a total and a "west" too
 _DEMAND = {
     "system_load": keys("demand totalactualload"),
     "load_forecast": keys("demandforecast systemtotalforecastload"),
@@ -175,7 +176,9 @@ _LOAD = (
         {"load_forecast": keys("systemtotal")},
         issued=PUBLISHED,
     ),
-    Layout("ERCOT load (daily report)", _HOURS, {"system_load": _TOTAL}, (keys("west operday"),)),
+    Layout(
+        "ERCOT load (daily report)", _HOURS, {"system_load": _TOTAL}, ((*_LOAD_ZONES, "operday"),)
+    ),
     Layout(
         "ERCOT load (yearly archive)",
         Stamps(keys("hourending hourend"), ends=True, default=CENTRAL),
@@ -220,7 +223,7 @@ _LOAD = (
         "gridstatus load (by zone)",
         _INTERVALS,
         {"system_load": _TOTAL},
-        (keys("west"),),
+        (_LOAD_ZONES,),
         (*PUBLISHED, "model"),
     ),
 )

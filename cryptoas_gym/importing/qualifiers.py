@@ -167,6 +167,14 @@ def units_in(remark: str) -> list[Words]:
     return [words(unit) for unit in _UNIT_IN_PROSE.findall(remark)]
 
 
+def mentions_other_unit(text: str) -> bool:
+    """As "$/MW-month" and "quoted in cents per kWh" do, and "above 100 $/MWh" does not."""
+    units = units_in(text)
+    if units and len(text.split()) == 1:
+        units = [words(text)]
+    return any(unit - OUR_UNITS for unit in units)
+
+
 def kind_of(series: str) -> str:
     if series in _SLOTS:
         return series

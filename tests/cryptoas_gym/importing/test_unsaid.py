@@ -150,6 +150,33 @@ def test_a_reply_that_names_its_market_once(said, tmp_path):
     assert "rrs_price" not in with_others(tmp_path, path, "rrs_price")
 
 
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"measure": "$/MMBtu"}, "not known"),
+        ({"basis": "$/MW-month"}, "month"),
+        ({"note": "quoted in cents per kWh"}, "quoted"),
+        ({"scale": 1000}, "1000"),
+        ({"SettlementPointPrice": True}, "not a number"),
+    ],
+)
+def test_a_report_s_column_that_we_cannot_honour(columns, cause, tmp_path):
+    pd.DataFrame(DAY_AHEAD | columns).to_parquet(path := tmp_path / "f.parquet")
+    with pytest.raises(InputError, match=cause):
+        with_others(tmp_path, path, "day_ahead_price")
+
+
+def test_a_report_s_remarks_that_change_no_price(tmp_path):
+    path = write(tmp_path, DAY_AHEAD | {"note": "flag if above 100 $/MWh", "by": "A/B", "scale": 1})
+    d.assert_same(with_others(tmp_path, path, "day_ahead_price")[d.ENERGY], PRICES)
+
+
+def test_a_total_of_other_regions_is_not_the_load(tmp_path):
+    path = write(tmp_path, report(Panhandle=3000.0, West=9000.0, Total=12_000.0), "wind.csv")
+    with pytest.raises(InputError, match="unknown kind of file"):
+        with_others(tmp_path, path, "system_load")
+
+
 def bars(*days, opening="Open"):
     return {"Date": [f"2026-07-{day:02}" for day in days], opening: 1.5, "Close": 80_000.5}
 
@@ -159,6 +186,7 @@ def bars(*days, opening="Open"):
     [
         (bars(12, 19, 20), "f.csv", "weekly"),
         (bars(2, 7, 12, 17, 19), "f.csv", "5-day"),
+        (bars(5, 8, 11, 14, 17, opening="Volume"), "f.csv", "3-day"),
         (bars(13, 14, 15), "LINKUSDT-1d.csv", "LINK, not Bitcoin"),
         (bars(13, 14, 15), "ETHBTC-1d.csv", "ETH, not Bitcoin"),
         (bars(13, 14, 15, opening="Open (EUR)"), "f.csv", "EUR"),
