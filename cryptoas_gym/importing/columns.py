@@ -17,9 +17,9 @@ from cryptoas_gym.importing.readings import HOUR_SECONDS
 from cryptoas_gym.importing.sheet import Sheet, filled
 
 UNIT = re.compile(
-    r"(?!vol|marketcap|base)(\w*?)"
-    r"(units?(of\w+|name)?|uom|currency|ccy|denomination|multiplier|scale)"
+    r"(?!vol|marketcap|base)(\w*?)(units?(of\w+|name)?|uom|currency|ccy|denomination|multiplier)"
 )
+_SCALE = re.compile(r"(price)?scale")  # in a report; in a market table it is the user's own
 MARKET = re.compile(r"market(type|name|runid)?|pricetype")
 _TICKER = re.compile(r"ticker|symbol|asset|pair|coin")
 _COINS = "eth|sol|xrp|ltc|bch|bnb|ada|doge|xdg|etc|xmr|zec|dash|kas"
@@ -49,7 +49,7 @@ def _spare(header: Header, used: tuple[Names, ...]) -> list[tuple[int, bool]]:
     """The columns that a layout does not read, and whether the name of each is a qualifier's."""
     taken = {column for names in used for column in header.matches(names)}
     return [
-        (column, any(pattern.fullmatch(name) for pattern in (UNIT, MARKET, _TICKER)))
+        (column, any(pattern.fullmatch(name) for pattern in (UNIT, _SCALE, MARKET, _TICKER)))
         for column, name in enumerate(header.keys)
         if column not in taken and not name.endswith(("flag", "pointtype", "locationtype"))
     ]
@@ -125,7 +125,8 @@ def words_of(
         elif MARKET.fullmatch(name) and is_bitcoin:  # an exchange or a pair
             found |= qualifiers.foreign(told)
         else:
-            if not (unit or MARKET.fullmatch(name) or qualifiers.mentions_other_unit(cell)):
+            is_named = unit or _SCALE.fullmatch(name) or MARKET.fullmatch(name)
+            if not (is_named or qualifiers.mentions_other_unit(cell)):
                 told = known(cell)
             if is_about(series, told) or not any(is_about(fellow, told) for fellow in fellows):
                 found |= told
@@ -218,6 +219,12 @@ def _refusal(
     return refusal
 
 
+def refuse_truth_values(sheet: Sheet, series: str, column: int) -> None:
+    if qualifiers.kind_of(series) != "deployment":  # where true and false are fair rates
+        truths = (isinstance(cell, bool) for cell in sheet.cells(column))
+        sheet.refuse(column, truths, "is not a number. Correct it, or empty it.")
+
+
 def check_size(
     sheet: Sheet, series: str, column: int, numbers: list[float], starts: Sequence[int | None]
 ) -> None:
@@ -237,9 +244,6 @@ def check_size(
 
 
 def _checked(sheet: Sheet, kind: str, column: int, numbers: list[float]) -> list[float]:
-    if kind != "deployment":  # where true and false are fair rates
-        truths = (isinstance(cell, bool) for cell in sheet.cells(column))
-        sheet.refuse(column, truths, "is not a number. Correct it, or empty it.")
     if kind == "price":
         cause = f"is not within ±{MAX_PRICE:,.0f}. Correct it."
         sheet.refuse(column, (abs(number) > MAX_PRICE for number in numbers), cause)

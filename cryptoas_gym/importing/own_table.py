@@ -137,7 +137,10 @@ def _qualifying(sheet: Sheet, names: list[str], when: int, is_whole: bool) -> li
         if unit := columns.UNIT.fullmatch(name):
             is_ours = name == "currency" or unit[1] in map(key, series)
             is_ours |= not has_own and any(map(qualifiers.is_unit, texts))
-            return fits or (is_ours and bool(told))
+            # As in "gas_unit" beside "gas". A lone "K" is more often kelvin than thousands.
+            is_theirs = bool(unit[1]) and unit[1] in (sheet.header.keys[c] for c in others)
+            is_theirs |= all(len(text) == 1 and text.isalpha() for text in texts)
+            return (fits and not is_theirs) or (is_ours and bool(told))
         if columns.MARKET.fullmatch(name):
             return fits and not is_whole
         return fits and not has_own and all(map(_is_plain_unit, texts))

@@ -93,6 +93,7 @@ def _read_part(
                     raise
                 troubles.append((column, error))
                 continue
+            columns.refuse_truth_values(sheet, name, column)
             columns.check_size(sheet, name, column, numbers, times.starts)
             values[name] = numbers
     for column, trouble in troubles:

@@ -55,11 +55,20 @@ def test_a_table_s_unit_in_a_column_of_any_name(columns, tmp_path):
         {"unit": "Unit D"},
         {"site": "A/B", "bid": "DA", "rig": "K"},
         {"unit": "$/MWh"},
+        {"btc_price": 80_000.5, "scale": "T"},
+        {"btc_price": 80_000.5, "visitors": 5.5, "scale": "thousands"},
+        {"btc_price": 80_000.5, "temperature": 300.5, "unit": "K"},
+        {"gas": 2.5, "gas_unit": "cents"},
     ],
 )
 def test_a_table_keeps_columns_that_change_no_price(columns, tmp_path):
     table = PRICES.assign(**columns)
     assert load_data(write(tmp_path, table.reset_index())).to_dict() == table.to_dict()
+
+
+def test_a_table_s_own_truth_values_are_imported_whatever_their_name(tmp_path):
+    TABLE.assign(negative_price=False).to_parquet(path := tmp_path / "f.parquet")
+    assert set(import_data([path])["negative_price"]) == {0}
 
 
 @pytest.mark.parametrize(
