@@ -20,7 +20,7 @@ CODES = {
     "ecrs_price": ("ECRS", "ERCOT Contingency Reserve Service", "ECRS"),
 }
 SPRING, AUTUMN, SUMMER = "2023-03-11", "2023-11-04", "2023-07-20"
-DAY = pd.Timedelta(days=1)
+HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
 
 def market(first_day=SUMMER, days=2, seed=0):
@@ -42,6 +42,10 @@ def labelled(table):
     """ERCOT's date, hour ending and repeated-hour flag for each row."""
     for time, row in zip(table.index, table.to_dict("records"), strict=True):
         yield time.date(), time.hour + 1, "Y" if time.fold else "N", row
+
+
+def utc_end(start, style="%m/%d/%Y %I:%M:%S %p"):
+    return f"{(start + HOUR).tz_convert('UTC'):{style}}"
 
 
 def quarters(price):

@@ -1,11 +1,9 @@
-"""Replies of APIs, price corrections, load, and files that the user describes."""
+"""What providers hand out: Bitcoin's figures, replies of APIs, and price corrections."""
 
 import json
-import shlex
 from datetime import UTC, datetime, time
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from cryptoas_gym import InputError, import_data
@@ -14,7 +12,6 @@ from cryptoas_gym.importing import replies
 from tests.cryptoas_gym.importing import downloads as d
 
 TABLE = d.market(d.AUTUMN)
-HOUR = pd.Timedelta(hours=1)
 DAYS = [(int(datetime.combine(day, time(), UTC).timestamp()), p) for day, p in d.closes(TABLE)]
 
 
@@ -194,136 +191,6 @@ def test_corrections_of_the_day_ahead_market(name, columns, which, tmp_path):
     d.assert_same(import_data(paths), expected)
 
 
-def by_ercot(names, row):
-    return lambda t: [names, *(row(*label) for label in d.labelled(t))]
-
-
-def by_time(names, rows):
-    def write_rows(table):
-        loads = table[["system_load", "load_forecast"]].itertuples()
-        return [names, *(row for start, *own in loads for row in rows(start, *own))]
-
-    return write_rows
-
-
-def utc_end(start, style="%m/%d/%Y %I:%M:%S %p"):
-    return f"{(start + HOUR).tz_convert('UTC'):{style}}"
-
-
-LOAD, FORECAST, BOTH = ["system_load"], ["load_forecast"], ["system_load", "load_forecast"]
-LOADS = {
-    "yearly": (
-        LOAD,
-        by_ercot(
-            ("Hour Ending", "COAST", "ERCOT"),
-            lambda day, hour, flag, row: (
-                f"{day:%m/%d/%Y} {hour:02}:00{' DST' * (flag == 'Y')}",
-                1.5,
-                row["system_load"],
-            ),
-        ),
-    ),
-    "daily": (
-        LOAD,
-        by_ercot(
-            ("OperDay", "HourEnding", "NORTH", "WEST", "TOTAL", "DSTFlag"),
-            lambda day, hour, flag, row: (day, f"{hour}:00", 1.5, 2.5, row["system_load"], flag),
-        ),
-    ),
-    "seven-day forecast": (
-        FORECAST,
-        by_ercot(
-            ("DeliveryDate", "HourEnding", "North", "West", "SystemTotal", "DSTFlag"),
-            lambda day, hour, flag, row: (day, f"{hour}:00", 1.5, 2.5, row["load_forecast"], flag),
-        ),
-    ),
-    "EIA-930": (
-        BOTH,
-        by_time(
-            (
-                *("Balancing Authority", "UTC Time at End of Hour", "Demand Forecast (MW)"),
-                *("Demand (MW)", "Demand (MW) (Imputed)", "Demand (MW) (Adjusted)"),
-            ),
-            lambda start, load, forecast: [
-                ("ERCO", utc_end(start), f"{forecast:,.0f}", "", load, load),
-                ("SWPP", utc_end(start), 1.5, 1.5, "", 1.5),
-            ],
-        ),
-    ),
-    "EIA's API": (
-        BOTH,
-        by_time(
-            ("period", "respondent", "type", "type-name", "value", "value-units"),
-            lambda start, *loads: [
-                (utc_end(start, "%Y-%m-%dT%H"), "ERCO", *kind, value, "megawatthours")
-                for kind, value in zip(
-                    [
-                        ("D", "Demand"),
-                        ("DF", "Day-ahead demand forecast"),
-                        ("NG", "Net generation"),
-                    ],
-                    [*loads, 1.5],
-                    strict=True,
-                )
-            ],
-        ),
-    ),
-    "EIA's dashboard": (
-        BOTH,
-        by_time(
-            ("BA Code", "Timestamp (Hour Ending)", "Demand (MWh)", "Demand Forecast (MWh)"),
-            lambda start, *loads: [
-                ("ERCO", f"{start + HOUR:%m/%d/%Y %I %p %Z}".replace("M C", ".m. C"), *loads)
-            ],
-        ),
-    ),
-    "history": (
-        BOTH,
-        by_time(
-            ("timestamp_utc", "actual", "day_ahead"),
-            lambda start, *loads: [(utc_end(start, "%F %T+00:00"), *loads)],
-        ),
-    ),
-    "gridstatus, each 5 minutes": (
-        LOAD,
-        by_time(
-            (*d.TIMES, "Load"),
-            lambda start, load, _: [
-                (*d.interval(start + HOUR * n / 12, 5), load + n - 5.5) for n in range(12)
-            ],
-        ),
-    ),
-    "gridstatus, issued thrice": (
-        FORECAST,
-        by_time(
-            (*d.TIMES, "Publish Time", "System Total"),
-            lambda start, _, forecast: [
-                (*d.interval(start, 60), str(start.normalize() + hours * HOUR), forecast + error)
-                for hours, error in [(-30, 900), (-10, 0), (0.5, 500)]
-            ],
-        ),
-    ),
-}
-
-
-@pytest.mark.parametrize("first_day", [d.AUTUMN, d.SPRING])
-@pytest.mark.parametrize("source", LOADS)
-def test_load_from_each_source_across_a_clock_change(source, first_day, tmp_path):
-    names, rows = LOADS[source]
-    table = d.market(first_day)
-    table.to_parquet(tmp_path / "prices")
-    load = 40_000.0 + 100 * np.arange(len(table))
-    loads = table.assign(system_load=load, load_forecast=load + 7)
-    d.save(tmp_path / "load.csv", rows(loads))
-    d.assert_same(import_data(tmp_path), loads[[*table.columns, *names]])
-
-
-def test_another_grid_s_load_is_refused(tmp_path):
-    (tmp_path / "a.csv").write_text("Interval Start,Load\n2023-01-01T00:00-08:00,21000\n")
-    with pytest.raises(InputError, match=r"(?s)another grid.*system_load=a.csv:Load"):
-        import_data(tmp_path)
-
-
 def test_ercot_s_prices_get_the_listed_events_and_can_still_be_extended(tmp_path):
     table = d.market("2023-08-09", 3)
     expected = with_listed_events(table)
@@ -336,92 +203,3 @@ def test_ercot_s_prices_get_the_listed_events_and_can_still_be_extended(tmp_path
     table[[]].assign(ecrs_deployment=0.5).to_parquet(tmp_path / "mine")
     own = import_data([tmp_path / "mine", *d.full_set(tmp_path, table)])
     d.assert_same(own, expected.assign(ecrs_deployment=0.5))
-
-
-def other_market(folder, table, names, rows):
-    table.drop(columns=d.ENERGY).to_parquet(folder / "rest")
-    for name, market in zip(d.ENERGY, ("rt", "da"), strict=True):
-        body = [row for start, price in table[name].items() for row in rows(start, price)]
-        d.save(folder / f"{market}.csv", [[n.format(market) for n in names], *body])
-    return [folder / name for name in ("rt.csv", "da.csv", "rest")]
-
-
-def eastern(start):
-    return start.tz_convert("America/New_York")
-
-
-OTHER_MARKETS = {
-    "PJM": (
-        ("datetime_beginning_utc", "pnode_name", "total_lmp_{}", "row_is_current"),
-        lambda start, price: [
-            (utc_end(start - HOUR), "WESTERN HUB", value, is_current)
-            for value, is_current in [(1.5, False), (price, True)]
-        ],
-    ),
-    "NYISO": (
-        ("Time Stamp", "Name", "LBMP ($/MWHr)"),
-        lambda start, price: [(f"{eastern(start):%m/%d/%Y %H:%M}", "WEST", price)],
-    ),
-    "by hour ending": (
-        ("Date", "HE", "Price (cents/kWh)"),
-        lambda start, price: [
-            (
-                f"{eastern(start):%F}",
-                f"{eastern(start).hour + 1}{'*' * eastern(start).fold}",
-                price / 10,
-            )
-        ],
-    ),
-    "by a range": (
-        ("MTU (CET/CEST)", "Price [USD/MWh]"),
-        lambda start, price: [
-            (" - ".join(f"{t.tz_convert('CET'):%F %H:%M}" for t in (start, start + HOUR)), price)
-        ],
-    ),
-}
-
-
-@pytest.mark.parametrize("market", OTHER_MARKETS)
-def test_the_command_that_a_refusal_prints_imports_another_market(market, tmp_path):
-    paths = other_market(tmp_path, TABLE, *OTHER_MARKETS[market])
-    with pytest.raises(InputError, match="unknown kind of file") as error:
-        import_data(paths)
-    assert "ERCOT" not in str(error.value)
-    command = shlex.split(str(error.value).splitlines()[-1])
-    assert command[:6] == ["cryptoas", "data", "import", *map(str, paths)]
-    named = [command[at + 1].split("=") for at, word in enumerate(command) if word == "--column"]
-    zone = "America/New_York" if "--timezone" in command else None
-    imported = import_data(paths, columns=dict(named), timezone=zone, day_first=False)
-    pd.testing.assert_frame_equal(imported, TABLE, check_like=True, check_freq=False)
-    assert "origin" not in imported.attrs
-
-
-def test_a_factor_converts_one_file_s_currency_and_the_zone_picks_a_node(tmp_path):
-    paths = other_market(
-        tmp_path,
-        TABLE,
-        ("Start", "Area", "Price (EUR/kWh)"),
-        lambda start, price: [(str(start), "NO1", price / 1250), (str(start), "NO2", 1.5)],
-    )
-    header = "Price (EUR/kWh)"
-    columns = {"time": "Start", "zone": "Area", "real_time_price": f"rt.csv:{header}*1.25"}
-    with pytest.raises(InputError, match=r"(?s)da.csv.* is in EUR.*\*FACTOR"):
-        import_data(paths, "NO1", columns=columns | {"day_ahead_price": f"da.csv:{header}"})
-    columns["day_ahead_price"] = f"da.csv:{header}*1.25"
-    d.assert_same(import_data(paths, "NO1", columns=columns), TABLE)
-
-
-@pytest.mark.parametrize(
-    ("columns", "cause"),
-    [
-        ({"realtime_price ": "x"}, "Did you mean 'real_time_price'"),
-        ({"btc_price": "Last"}, "No file has .* btc_price=Last"),
-        ({"btc_price": "Price*FACTOR"}, "a positive number"),
-        ({"btc_price": " "}, "lacks a header"),
-        ({"real_time_price": "Price", "time": "Date"}, "a row for each hour"),
-    ],
-)
-def test_a_wrong_description_is_refused(columns, cause, tmp_path):
-    d.save(tmp_path / "a.csv", [("Date", "Price"), *d.closes(TABLE)])
-    with pytest.raises(InputError, match=cause):
-        import_data(tmp_path, columns=columns, timezone="UTC")
