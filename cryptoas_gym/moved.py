@@ -8,7 +8,9 @@ from types import ModuleType
 
 MOVED = {
     "base": "envs.base",
+    "data.events": "events",
     "data.importing": "importing",
+    "data.table": "table",
     "env": "envs.single",
     "episode_plot": "display.episode_plot",
     "facility_file": "envs.facility_file",

@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.data.ercot import ZONES
-from cryptoas_gym.data.table import TIMEZONE
+from cryptoas_gym.table import TIMEZONE
 
 FIRST_YEAR = 2015
 HUBS = ("HB_BUSAVG", "HB_HOUSTON", "HB_HUBAVG", "HB_NORTH", "HB_PAN", "HB_SOUTH", "HB_WEST")

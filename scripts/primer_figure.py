@@ -11,9 +11,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from cryptoas_gym import load_data
-from cryptoas_gym.data.table import describe_origin
 from cryptoas_gym.display.style import COLOURS, figure, program_colour
 from cryptoas_gym.model.facility import DEFAULT_FACILITY
+from cryptoas_gym.table import describe_origin
 
 DAY = "2023-08-10"
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "figures" / "day.png"

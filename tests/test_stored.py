@@ -9,7 +9,7 @@ from unittest.mock import ANY
 import pytest
 
 from cryptoas_gym import load_data
-from cryptoas_gym.data.table import table_hash
+from cryptoas_gym.table import table_hash
 
 STORED = Path(__file__).with_name("stored")
 RESULTS = json.loads((STORED / "results.json").read_text())

@@ -28,8 +28,8 @@ def check_out(out: Path, force: bool) -> None:
 
 def write_out(table: "pd.DataFrame", out: Path, force: bool, read: list[str]) -> None:
     """Write the table, and say what was `read` and what it holds."""
-    from cryptoas_gym.data.table import describe_origin
     from cryptoas_gym.data.table_file import write_table
+    from cryptoas_gym.table import describe_origin
 
     check_out(out, force)  # again, since long work leaves time for the file to appear
     write_table(table, out)

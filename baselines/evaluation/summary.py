@@ -14,13 +14,13 @@ from baselines.evaluation.prose import conclusion
 from baselines.evaluation.provenance import package_versions, span
 from baselines.evaluation.rollout import Result, period_outcomes, profit
 from baselines.evaluation.site import site_figures
-from cryptoas_gym.data.table import SITE_COLUMNS, describe_origin, table_hash
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.single import CryptoASEnv
 from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import unknown
 from cryptoas_gym.model import cost, exposure
+from cryptoas_gym.table import SITE_COLUMNS, describe_origin, table_hash
 
 FORMAT = 1
 Figures = dict[str, Any]

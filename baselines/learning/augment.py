@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from gymnasium.vector import VectorWrapper
 
-from cryptoas_gym.data.table import BITCOIN_COLUMNS, MAX_PRICE, is_program_price
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.table import BITCOIN_COLUMNS, MAX_PRICE, is_program_price
 
 _REVENUE_SPREAD = 0.5  # standard deviations of the logarithm
 _PRICE_SPREAD = 0.6

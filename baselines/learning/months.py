@@ -8,9 +8,9 @@ with better or worse paid programs. Nothing after the training period is read.
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, LOAD_COLUMNS
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.model.arrays import Array, Indices, Mask
+from cryptoas_gym.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, LOAD_COLUMNS
 
 _MEAN_RUN_DAYS = 6
 _SEASON_DAYS = 20  # a day stands in for those this near in the year

@@ -11,10 +11,10 @@ import pandas as pd
 from baselines.agents.learned import POLICY_FILE, describe_task
 from baselines.evaluation.rollout import make_env
 from baselines.learning.settings import Settings, settings_for
-from cryptoas_gym.data.table import SITE_COLUMNS, describe_origin, has_hash, table_hash
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import check_count
+from cryptoas_gym.table import SITE_COLUMNS, describe_origin, has_hash, table_hash
 
 FORMAT = 1
 RECORD_FILE = "run.json"

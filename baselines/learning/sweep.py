@@ -20,9 +20,9 @@ from baselines.evaluation.tables import Table, between, dollars
 from baselines.learning.run import MODEL_FILE, RECORD_FILE, Run, read_record
 from baselines.learning.settings import require
 from cryptoas_gym.data.load import load_data
-from cryptoas_gym.data.table import DEFAULT_ZONE
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import make_folder, write_bytes, write_json
+from cryptoas_gym.table import DEFAULT_ZONE
 
 FORMAT = 1
 Files = dict[str, bytes]

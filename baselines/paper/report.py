@@ -12,8 +12,8 @@ import pandas as pd
 from baselines.evaluation.provenance import package_versions
 from baselines.paper.claims import VERDICT_RULE, Claim, Finding, judge
 from baselines.paper.setting import SEED, Run
-from cryptoas_gym.data.table import describe_origin, table_hash
 from cryptoas_gym.files import write_json, write_text
+from cryptoas_gym.table import describe_origin, table_hash
 
 
 @dataclass(frozen=True, eq=False)

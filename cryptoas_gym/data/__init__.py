@@ -1,1 +1,1 @@
-"""The market table and where it comes from."""
+"""Where a market table comes from: the simulator, the ERCOT history, fetching and files."""

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from cryptoas_gym.data import download
-from cryptoas_gym.data.events import deployment_rates, peak_marks, read_events
-from cryptoas_gym.data.table import DEFAULT_ZONE, HOUR, LOAD_COLUMNS, TIMEZONE, check_table
 from cryptoas_gym.errors import InputError, unknown
+from cryptoas_gym.events import deployment_rates, peak_marks, read_events
 from cryptoas_gym.files import atomic_path
+from cryptoas_gym.table import DEFAULT_ZONE, HOUR, LOAD_COLUMNS, TIMEZONE, check_table
 
 ZONES = (
     "LZ_AEN",

@@ -18,7 +18,10 @@ from cryptoas_gym.data import providers
 from cryptoas_gym.data.download import cache_dir, store, tidy
 from cryptoas_gym.data.ercot import ZONES
 from cryptoas_gym.data.providers import PROGRAM_CODES, OnShare, Piece, new_year
-from cryptoas_gym.data.table import (
+from cryptoas_gym.data.web import Client, WebError, is_url
+from cryptoas_gym.errors import InputError, unknown
+from cryptoas_gym.importing.importer import import_data, series_in
+from cryptoas_gym.table import (
     BITCOIN_COLUMNS,
     DEFAULT_ZONE,
     HOUR,
@@ -27,9 +30,6 @@ from cryptoas_gym.data.table import (
     check_table,
     hours_of,
 )
-from cryptoas_gym.data.web import Client, WebError, is_url
-from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.importing.importer import import_data, series_in
 
 FIRST_YEAR = 2011
 HUBS = ("HB_BUSAVG", "HB_HOUSTON", "HB_HUBAVG", "HB_NORTH", "HB_PAN", "HB_SOUTH", "HB_WEST")

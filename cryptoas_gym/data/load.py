@@ -7,8 +7,8 @@ import pandas as pd
 
 from cryptoas_gym.data import ercot
 from cryptoas_gym.data.simulator import simulate_market
-from cryptoas_gym.data.table import DEFAULT_ZONE, check_table
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.table import DEFAULT_ZONE, check_table
 
 Source = str | os.PathLike[str] | pd.DataFrame
 

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import HOUR, TIMEZONE, hours_of
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Indices
+from cryptoas_gym.table import HOUR, TIMEZONE, hours_of
 
 # Each named period's share of the days, in fifths.
 _FIFTHS = {"train": (0, 3), "validation": (3, 4), "test": (4, 5), "all": (0, 5)}

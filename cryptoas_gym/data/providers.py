@@ -16,9 +16,9 @@ from urllib.parse import urlencode
 
 import pandas as pd
 
-from cryptoas_gym.data.table import HOUR, TIMEZONE
 from cryptoas_gym.data.web import Client, WebError
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.table import HOUR, TIMEZONE
 
 TERMS = {
     "ERCOT": "Prices: ERCOT. Its raw public data may be used in compilations, charts and analyses "

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.events import deployment_rates
 from cryptoas_gym.data.simulator_load import simulate_load
-from cryptoas_gym.data.table import TIMEZONE, check_table, unix_seconds
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.events import deployment_rates
 from cryptoas_gym.model.arrays import Array, Indices, check_count
+from cryptoas_gym.table import TIMEZONE, check_table, unix_seconds
 
 PARAMETERS = Path(__file__).with_name("simulator.json")
 FORMAT = 1

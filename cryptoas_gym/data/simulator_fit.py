@@ -9,15 +9,15 @@ from scipy.special import ndtr
 from cryptoas_gym.data import simulator
 from cryptoas_gym.data.simulator import Parameters, normal_scores
 from cryptoas_gym.data.simulator_load import fit_load, regress
-from cryptoas_gym.data.table import (
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.table import (
     BITCOIN_COLUMNS,
     TIMEZONE,
     describe_origin,
     hours_of,
     site_columns,
 )
-from cryptoas_gym.errors import InputError
-from cryptoas_gym.model.arrays import Array
 
 _LEAST_HOURS = 360 * 24  # the yearly harmonics need every season
 _LEAST_LATE_HOURS = 30 * 24

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cryptoas_gym.data.table import LOAD_COLUMNS, PEAK_COLUMN, PEAK_MONTHS, hours_of
 from cryptoas_gym.model.arrays import Array, Indices
+from cryptoas_gym.table import LOAD_COLUMNS, PEAK_COLUMN, PEAK_MONTHS, hours_of
 
 _KNOTS = np.linspace(0, 1, 21)
 # What a day passes to the next, of its 24 log loads and 24 errors: 16:00, 22:00 and 23:00.

@@ -6,7 +6,7 @@ import pandas as pd
 from cryptoas_gym.data.ercot import CREDITS, SOURCE
 from cryptoas_gym.data.providers import TERMS
 from cryptoas_gym.data.simulator_fit import event_runs
-from cryptoas_gym.data.table import (
+from cryptoas_gym.table import (
     LOAD_COLUMNS,
     PEAK_COLUMN,
     PEAK_MONTHS,

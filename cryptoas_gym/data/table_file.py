@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from cryptoas_gym.data.table import ENERGY_COLUMNS, SITE_COLUMNS, check_table, hours_of
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path
 from cryptoas_gym.importing import own_table
@@ -13,6 +12,7 @@ from cryptoas_gym.importing.archives import Opener, reading
 from cryptoas_gym.importing.context import Context, Round
 from cryptoas_gym.importing.header import Header, key
 from cryptoas_gym.importing.recognise import sheets_of
+from cryptoas_gym.table import ENERGY_COLUMNS, SITE_COLUMNS, check_table, hours_of
 
 _SUFFIXES = (".csv", ".parquet")
 _WANTED = "A market table has the columns 'time', 'real_time_price' and 'day_ahead_price'."

@@ -11,12 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
-from cryptoas_gym.data.table import describe_origin
 from cryptoas_gym.display.style import STYLE, program_colour
 from cryptoas_gym.envs.base import profit_of
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.envs.observation import LONGEST_MONTH_HOURS
 from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.table import describe_origin
 
 _WEEK_HOURS = 168
 _PANELS = {

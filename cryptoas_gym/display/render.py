@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from cryptoas_gym.data.table import describe_origin
 from cryptoas_gym.envs.base import Info, profit_of
 from cryptoas_gym.envs.market import Market
+from cryptoas_gym.table import describe_origin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,13 +8,13 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from cryptoas_gym.data.load import Source, load_data
-from cryptoas_gym.data.table import DEFAULT_ZONE, TIMEZONE
 from cryptoas_gym.envs.episodes import MONTH, Length
 from cryptoas_gym.envs.features import FeaturesArgument
 from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.envs.task import FacilityArgument, ProgramsArgument, make_task
 from cryptoas_gym.errors import InputError, unknown
+from cryptoas_gym.table import DEFAULT_ZONE, TIMEZONE
 
 Info = dict[str, Any]
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import is_program_price
 from cryptoas_gym.errors import InputError, unknown
 from cryptoas_gym.model.arrays import Array, check_count
+from cryptoas_gym.table import is_program_price
 
 FeaturesArgument = Mapping[str, int | Sequence[int]]
 Features = dict[str, list[int]]  # each column's ages, in hours

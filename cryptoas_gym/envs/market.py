@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.data.periods import local_hours
-from cryptoas_gym.data.table import hours_of, unix_seconds
 from cryptoas_gym.envs import records
 from cryptoas_gym.envs.episodes import Episodes, Length
 from cryptoas_gym.envs.features import FeaturesArgument, check_features, feature_values
@@ -17,6 +16,7 @@ from cryptoas_gym.envs.site import Grid
 from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model.arrays import Array, Indices
 from cryptoas_gym.model.regulation import RegulationLaw
+from cryptoas_gym.table import hours_of, unix_seconds
 
 
 class Market:

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import LOAD_COLUMNS, site_columns
 from cryptoas_gym.envs.hour import SiteHour
 from cryptoas_gym.envs.observation import HIGHEST_LOAD_SHARE
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, Indices, Mask
 from cryptoas_gym.model.site import Months, SiteRules, months_of, peak_hours
+from cryptoas_gym.table import LOAD_COLUMNS, site_columns
 
 _YEAR_HOURS = 366 * 24
 

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from statistics import median
 
-from cryptoas_gym.data.table import LOAD_COLUMNS, MAX_PRICE
 from cryptoas_gym.importing import qualifiers
 from cryptoas_gym.importing.grids import Options, UnclearError
 from cryptoas_gym.importing.header import Header, Names, header_words, key
@@ -15,6 +14,7 @@ from cryptoas_gym.importing.layouts import DAILY
 from cryptoas_gym.importing.qualifiers import MARKETS, Words, is_about, known, misfits, words
 from cryptoas_gym.importing.readings import HOUR_SECONDS
 from cryptoas_gym.importing.sheet import Sheet, filled
+from cryptoas_gym.table import LOAD_COLUMNS, MAX_PRICE
 
 UNIT = re.compile(
     r"(?!vol|marketcap|base)(\w*?)(units?(of\w+|name)?|uom|currency|ccy|denomination|multiplier)"

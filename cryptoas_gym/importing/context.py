@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from cryptoas_gym.data.table import DEFAULT_ZONE
+from cryptoas_gym.table import DEFAULT_ZONE
 
 
 class Round(IntEnum):

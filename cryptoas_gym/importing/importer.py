@@ -9,19 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.events import with_listed_events
-from cryptoas_gym.data.table import (
-    BITCOIN_COLUMNS,
-    DEFAULT_ZONE,
-    ENERGY_COLUMNS,
-    LOAD_COLUMNS,
-    PEAK_COLUMN,
-    check_table,
-    hours_of,
-    is_program_price,
-    unix_seconds,
-)
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.events import with_listed_events
 from cryptoas_gym.importing import hashprice, naming
 from cryptoas_gym.importing.archives import Opener
 from cryptoas_gym.importing.context import Context
@@ -32,6 +21,17 @@ from cryptoas_gym.importing.merge import merge_own_columns
 from cryptoas_gym.importing.span import shared_table
 from cryptoas_gym.importing.wording import some, stretches
 from cryptoas_gym.importing.zones import zone_in
+from cryptoas_gym.table import (
+    BITCOIN_COLUMNS,
+    DEFAULT_ZONE,
+    ENERGY_COLUMNS,
+    LOAD_COLUMNS,
+    PEAK_COLUMN,
+    check_table,
+    hours_of,
+    is_program_price,
+    unix_seconds,
+)
 
 AnyPath = str | os.PathLike[str]
 OUT_OPTION = "--out table.parquet"  # it ends a suggested command

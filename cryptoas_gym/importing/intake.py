@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from cryptoas_gym.data.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS, is_program_price
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing import naming, own_table, reader
 from cryptoas_gym.importing.archives import File
@@ -19,6 +18,7 @@ from cryptoas_gym.importing.merge import Ledger
 from cryptoas_gym.importing.recognise import sheets_of
 from cryptoas_gym.importing.sheet import Sheet
 from cryptoas_gym.importing.wording import some
+from cryptoas_gym.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS, is_program_price
 
 _WANTED = "Leave it out, or say what it holds."
 _IN_USE = keys("inuseflag rowiscurrent")  # the model in use, or the current version
@@ -165,7 +165,7 @@ class Intake:
         return bool(from_reports or (attrs.get("origin") == "real" and attrs.get("zone")))
 
     def attrs(self) -> dict[Any, Any]:
-        """What a market table says about itself: see `cryptoas_gym.data.table`."""
+        """What a market table says about itself: see `cryptoas_gym.table`."""
         tables = self.context.table_attrs
         notes = [str(note) for attrs in tables.values() for note in _kept_notes(attrs)]
         notes += [f"{some(files)}: {text}" for text, files in self.context.notes.items()]

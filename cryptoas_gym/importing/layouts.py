@@ -12,7 +12,6 @@ from functools import cached_property, partial
 from itertools import takewhile
 from statistics import median
 
-from cryptoas_gym.data.table import BITCOIN_COLUMNS
 from cryptoas_gym.importing.clock import Clock, Stamps
 from cryptoas_gym.importing.days import Adjustments, Bars, Snapshots
 from cryptoas_gym.importing.grids import UnclearError
@@ -20,6 +19,7 @@ from cryptoas_gym.importing.header import Header, Names, keys
 from cryptoas_gym.importing.hour_ending import HourEnding
 from cryptoas_gym.importing.sheet import Sheet
 from cryptoas_gym.importing.zones import CENTRAL
+from cryptoas_gym.table import BITCOIN_COLUMNS
 
 ENERGY = "energy_price"  # real-time or day-ahead, as the file's market says
 BY_ROW = "row's_price"  # the series that the layout's `by` column names

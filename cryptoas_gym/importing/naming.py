@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cryptoas_gym.data.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS
 from cryptoas_gym.errors import InputError, unknown
 from cryptoas_gym.importing import own_table
 from cryptoas_gym.importing.clock import Clock, Stamps
@@ -17,6 +16,7 @@ from cryptoas_gym.importing.layouts import DAILY, DATE, DAY, ENERGY, PROGRAMS, P
 from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.qualifiers import MARKETS, foreign, market_in, pieces
 from cryptoas_gym.importing.zones import zone_in
+from cryptoas_gym.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS
 
 ROLES = ("time", "time_end", "date", "hour_ending", "zone")
 SERIES = (*ENERGY_COLUMNS, *PROGRAMS, *DAILY, *LOAD_COLUMNS)

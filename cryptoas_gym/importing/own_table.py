@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import (
+from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing import columns, hashprice, qualifiers
+from cryptoas_gym.importing.clock import check_starts, instants, marks_end, time_column
+from cryptoas_gym.importing.header import Header, header_words, key, keys
+from cryptoas_gym.importing.layouts import GRID, PROGRAMS, PUBLISHED, Layout
+from cryptoas_gym.importing.numbers import read_number
+from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
+from cryptoas_gym.importing.sheet import Sheet, is_blank
+from cryptoas_gym.table import (
     BITCOIN_COLUMNS,
     ENERGY_COLUMNS,
     LOAD_COLUMNS,
@@ -20,14 +28,6 @@ from cryptoas_gym.data.table import (
     is_program_price,
     unix_seconds,
 )
-from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import columns, hashprice, qualifiers
-from cryptoas_gym.importing.clock import check_starts, instants, marks_end, time_column
-from cryptoas_gym.importing.header import Header, header_words, key, keys
-from cryptoas_gym.importing.layouts import GRID, PROGRAMS, PUBLISHED, Layout
-from cryptoas_gym.importing.numbers import read_number
-from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
-from cryptoas_gym.importing.sheet import Sheet, is_blank
 
 # Text that a spreadsheet might run. It is written behind an apostrophe, which reading removes.
 FORMULA = re.compile(r"'*[=+\-@\s]")

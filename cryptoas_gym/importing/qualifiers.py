@@ -8,7 +8,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from cryptoas_gym.data.table import ENERGY_COLUMNS, LOAD_COLUMNS
+from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS
 
 Words = frozenset[str]
 

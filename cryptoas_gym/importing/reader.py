@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
-from cryptoas_gym.data.table import ENERGY_COLUMNS
 from cryptoas_gym.importing import columns
 from cryptoas_gym.importing.clock import FLAG, Stamps, Times, instants, time_column
 from cryptoas_gym.importing.grids import UnclearError
@@ -18,6 +17,7 @@ from cryptoas_gym.importing.qualifiers import MARKETS, Words, market_in
 from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
 from cryptoas_gym.importing.sheet import Sheet
 from cryptoas_gym.importing.zones import CENTRAL
+from cryptoas_gym.table import ENERGY_COLUMNS
 
 _REAL_TIME_ANCILLARY = (
     "Left out: real-time ancillary prices. The table holds the day-ahead market's (NP4-181-ER)."

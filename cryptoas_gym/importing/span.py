@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import ENERGY_COLUMNS, LOAD_COLUMNS, TIMEZONE, is_program_price
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing.layouts import DAILY, PROGRAMS
 from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
 from cryptoas_gym.importing.wording import moment, runs, stretches
+from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS, TIMEZONE, is_program_price
 
 MAX_FILL_HOURS = 168
 # Past this, a price's daily shape matters more than its last level.

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
-from cryptoas_gym.data.table import TIMEZONE
+from cryptoas_gym.table import TIMEZONE
 
 CENTRAL = ZoneInfo(TIMEZONE)
 # Each region's clocks, and its hours from UTC in winter.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import PEAK_MONTHS
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, Indices, Mask, check_number
+from cryptoas_gym.table import PEAK_MONTHS
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pytest
 from cryptoas_gym import InputError, load_data
 from cryptoas_gym.data import ercot as history
 from cryptoas_gym.data.download import cache_dir, download
-from cryptoas_gym.data.table import SITE_COLUMNS, site_columns, table_hash
+from cryptoas_gym.table import SITE_COLUMNS, site_columns, table_hash
 
 COLUMNS = ["real_time_price", "day_ahead_price", "hashprice"]
 COLUMNS += [f"{name}_price" for name in ("reg_up", "reg_down", "rrs", "non_spin", "ecrs")]

@@ -8,7 +8,7 @@ from cryptoas_gym import InputError, load_data, simulate_market
 from cryptoas_gym.data.simulator import PARAMETERS
 from cryptoas_gym.data.simulator_fit import fit
 from cryptoas_gym.data.summary import event_statistics, load_statistics
-from cryptoas_gym.data.table import SITE_COLUMNS, table_hash
+from cryptoas_gym.table import SITE_COLUMNS, table_hash
 
 
 @pytest.mark.parametrize("source", ["simulated", "simulated:1"])

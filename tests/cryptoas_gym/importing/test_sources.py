@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cryptoas_gym import InputError, import_data
-from cryptoas_gym.data.events import with_listed_events
+from cryptoas_gym.events import with_listed_events
 from cryptoas_gym.importing import replies
 from tests.cryptoas_gym.importing import downloads as d
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from cryptoas_gym import InputError, load_data
-from cryptoas_gym.data.table import SITE_COLUMNS, has_hash, site_columns, table_hash
+from cryptoas_gym.table import SITE_COLUMNS, has_hash, site_columns, table_hash
 from tests.markets import small_table
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.table import PEAK_COLUMN, PEAK_MONTHS, TIMEZONE, hours_of, unix_seconds
+from cryptoas_gym.table import PEAK_COLUMN, PEAK_MONTHS, TIMEZONE, hours_of, unix_seconds
 
 
 def read_events() -> pd.DataFrame:
@@ -80,7 +80,7 @@ def deployment_rates(events: pd.DataFrame, hours: pd.DatetimeIndex) -> pd.DataFr
 
 
 def _read_spans(name: str) -> pd.DataFrame:
-    spans = pd.read_csv(Path(__file__).with_name(name), encoding="utf-8")
+    spans = pd.read_csv(Path(__file__).with_name("data") / name, encoding="utf-8")
     for column in ("start", "end"):
         spans[column] = pd.to_datetime(spans[column], utc=True)
     return spans

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from cryptoas_gym.data.events import deployment_rates, read_events, with_listed_events
+from cryptoas_gym.events import deployment_rates, read_events, with_listed_events
 
 HOURS = pd.date_range("2020", "2025", freq="h", tz="America/Chicago", inclusive="left")
 
