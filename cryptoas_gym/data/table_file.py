@@ -9,7 +9,7 @@ from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path
 from cryptoas_gym.importing import own_table
 from cryptoas_gym.importing.archives import Opener, reading
-from cryptoas_gym.importing.context import Context, Round
+from cryptoas_gym.importing.context import Context, Stage
 from cryptoas_gym.importing.header import Header, key
 from cryptoas_gym.importing.recognise import sheets_of
 from cryptoas_gym.table import ENERGY_COLUMNS, SITE_COLUMNS, check_table, hours_of
@@ -23,13 +23,13 @@ def read_table(path: str | os.PathLike[str], *, day_first: bool | None = None) -
     path = Path(path)
     if (stored := _as_stored(path)) is not None:
         return check_table(stored, str(path))
-    context = Context(day_first=day_first, round=Round.HOURS)
+    context = Context(day_first=day_first, stage=Stage.HOURS)
     frames = []
     for file in Opener().files([path]):
-        for layout, sheet in sheets_of(file, context, _WANTED):
-            if layout is not own_table.LAYOUT:
+        for schema, sheet in sheets_of(file, context, _WANTED):
+            if schema is not own_table.SCHEMA:
                 raise InputError(
-                    f"{sheet.name} is not a market table: it looks like {layout.title}. {_WANTED} "
+                    f"{sheet.name} is not a market table: it looks like {schema.title}. {_WANTED} "
                     "Make one from your downloads with: cryptoas data import FILE... --out TABLE"
                 )
             frames.append(own_table.read_frame(sheet))

@@ -1,7 +1,7 @@
 """Users' own downloads, turned into a market table. `docs/data.md` is the manual.
 
-`archives`, `grids` and `replies` open the files, and `recognise` finds each header among the
-`layouts`. The `reader` turns the rows into readings, with a `clock` for their times and with
+`archives`, `sources` and `replies` open the files, and `recognise` finds each header among the
+`schemas`. The `reader` turns the rows into readings, with a `clock` for their times and with
 `qualifiers` for their units. `merge` makes hourly series of them, and `span` makes the table.
 """
 

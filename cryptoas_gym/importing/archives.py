@@ -15,8 +15,8 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.grids import Grid, ParquetGrid, TextGrid
 from cryptoas_gym.importing.replies import OPENING, replies
+from cryptoas_gym.importing.sources import ParquetSource, RowSource, TextSource
 
 # Ten years of 15-minute reports on every node are 350,000 files and about 13 GiB, in ZIPs two or
 # three deep. ERCOT's files pack at most 30 to 1.
@@ -50,7 +50,7 @@ _DAMAGE = (
 class File(NamedTuple):
     name: str
     given: str  # the path that the user gave: this file, or its folder or ZIP
-    open_grids: Callable[[], Iterator[Grid]]  # one, or one for each worksheet
+    open_sources: Callable[[], Iterator[RowSource]]  # one, or one for each worksheet
 
 
 class Opener:
@@ -61,7 +61,7 @@ class Opener:
         self._done = 0.0
         self._unpacked_bytes = 0
         self._unpacked_files = 0
-        self._allowed_bytes = 0  # left for the file on disk that is being read
+        self._allowed_bytes = 0  # what the current file on disk may still unpack to
 
     def files(self, paths: Sequence[Path]) -> Iterator[File]:
         found = {file: str(path) for path in paths for file in _files_at(path)}
@@ -94,7 +94,7 @@ class Opener:
         if is_workbook:
             yield File(name, given, lambda: self._worksheets(name, stream, share, shows_percent))
         else:
-            yield File(name, given, lambda: _grids(name, stream, start))
+            yield File(name, given, lambda: _sources(name, stream, start))
             self._advance(share)
 
     def _members(
@@ -122,7 +122,7 @@ class Opener:
                 yield from self._walk(inner, given, own, share / len(members), depth)
 
     def _check_size(self, name: str, members: list[zipfile.ZipInfo]) -> None:
-        """Stated sizes are enough: by these methods, `zipfile` unpacks no more than is stated."""
+        """Check the stated sizes: with these methods, `zipfile` never unpacks more than that."""
         if any(member.compress_type not in _BOUNDED_METHODS for member in members):
             raise InputError(f"{name} is packed by an unusual method. Unpack it first.")
         sizes = [member.file_size for member in members]
@@ -146,15 +146,15 @@ class Opener:
 
     def _worksheets(
         self, name: str, stream: IO[bytes], share: float, shows_percent: bool
-    ) -> Iterator[Grid]:
+    ) -> Iterator[RowSource]:
         stream.seek(0)
         with CalamineWorkbook.from_filelike(stream) as book:
             sheets = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
             for sheet in sheets:
                 cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-                grid = Grid(f"{name}, sheet {sheet}", cells)
-                grid.remarks, grid.shows_percent = [sheet], shows_percent
-                yield grid
+                source = RowSource(f"{name}, sheet {sheet}", cells)
+                source.remarks, source.shows_percent = [sheet], shows_percent
+                yield source
                 self._advance(share / len(sheets))
 
     def _advance(self, share: float) -> None:
@@ -195,12 +195,12 @@ def _files_at(path: Path) -> list[str]:
     return files
 
 
-def _grids(name: str, stream: IO[bytes], start: bytes) -> Iterator[Grid]:
+def _sources(name: str, stream: IO[bytes], start: bytes) -> Iterator[RowSource]:
     if start.startswith(b"PAR1"):
-        return iter([ParquetGrid(name, stream)])
+        return iter([ParquetSource(name, stream)])
     if start.startswith(_OTHER_ARCHIVES):
         raise InputError(f"{name} is packed, but not as a ZIP. Unpack it first.")
-    text = TextGrid(name, stream, start)
+    text = TextSource(name, stream, start)
     return replies(name, text.blocks()) if OPENING.match(text.opening) else iter([text])
 
 

@@ -12,11 +12,11 @@ from statistics import median_low
 from typing import NamedTuple
 
 from cryptoas_gym.importing.dates import gaps_between, read_stamp
-from cryptoas_gym.importing.grids import Row
 from cryptoas_gym.importing.header import Names, keys
 from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS, QUARTER_SECONDS
 from cryptoas_gym.importing.sheet import Sheet
-from cryptoas_gym.importing.zones import Zone, hints_at_zone, zone_in
+from cryptoas_gym.importing.sources import Row
+from cryptoas_gym.importing.zones import TimeZone, hints_at_zone, zone_in
 
 FLAG = keys("repeatedhourflag dstflag repeathourflag repeatedhour dst")
 FLAGS = dict.fromkeys(keys("y yes true t 1 10"), True)  # "10" is the key of 1.0
@@ -35,14 +35,14 @@ _HOUR = timedelta(hours=1)
 class Times(NamedTuple):
     starts: Sequence[int | None]  # None for a row that gives the table nothing
     seconds: int
-    # By row: a value that lasts longer or shorter than the rest, or is for both autumn hours.
+    # By row index: durations other than `seconds`, and values that serve both repeated hours.
     lasts: dict[int, int] | None = None
     shared: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
 class Clock(ABC):
-    """How a layout says when each row is."""
+    """How a schema says when each row is."""
 
     time: Names
     day: Names = ()  # the dates, if `time` has only the time of day
@@ -70,15 +70,15 @@ class Stamps(Clock):
         back = seconds if self.ends or marks_end(sheet, column) else 0
         moments = all_instants(sheet, column, stamps, self.default, back)
         shared = [n for n, own in enumerate(moments) if len(own) > 1 and self.shares_autumn]
-        starts = [own[0] for own in moments] if shared else pick(sheet, column, stamps, moments)
+        starts = [own[0] for own in moments] if shared else unfold(sheet, column, stamps, moments)
         check_starts(sheet, column, starts, seconds)
         return Times(starts, seconds, shared=shared)
 
 
 def time_column(sheet: Sheet, names: Names) -> int:
-    """Of two columns for one time, the one in UTC."""
+    """The column of times. If there are two, prefer the one in UTC."""
     columns = sheet.header.matches(names)
-    in_utc = [column for column in columns if zone_in(sheet.header.names[column]) == Zone(UTC)]
+    in_utc = [column for column in columns if zone_in(sheet.header.names[column]) == TimeZone(UTC)]
     return sheet.only_one(in_utc or columns)
 
 
@@ -125,11 +125,11 @@ def _step(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
 
 
 def _seconds(stamp: datetime) -> int:
-    """Good for differences, whatever the zone."""
+    """Unix seconds, taking a naive time as UTC. Use it only for differences."""
     return round((stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp())
 
 
-def _row_zones(sheet: Sheet) -> dict[str, Zone | None]:
+def _row_zones(sheet: Sheet) -> dict[str, TimeZone | None]:
     """What a column of zones says. "-300" may be minutes or hours, so it says nothing clear."""
     if not sheet.header.has(_ZONE):
         return {}
@@ -140,11 +140,11 @@ def _row_zones(sheet: Sheet) -> dict[str, Zone | None]:
     }
 
 
-def stated_zone(sheet: Sheet, columns: Sequence[int]) -> Zone | None:
-    """From a column of zones, the time's header, or a remark on the times."""
+def stated_zone(sheet: Sheet, columns: Sequence[int]) -> TimeZone | None:
+    """The time zone that a column of zones, the time's header or a remark states."""
     texts = [sheet.header.names[column] for column in columns]
     if zones := _row_zones(sheet):
-        if len({zone and (zone.loosely or zone.clock) for zone in zones.values()}) > 1:
+        if len({zone and (zone.local or zone.clock) for zone in zones.values()}) > 1:
             return None
         texts = [" ".join(sorted(zones))] * all(zones.values()) + texts
     if sheet.labels or sheet.remarks:
@@ -153,13 +153,13 @@ def stated_zone(sheet: Sheet, columns: Sequence[int]) -> Zone | None:
     return next(filter(None, map(zone_in, texts)), None)
 
 
-def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> Zone:
+def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> TimeZone:
     given = sheet.context.timezone
     if zone := stated_zone(sheet, columns):
-        return Zone(zone.loosely) if zone.loosely and given == zone.loosely else zone
+        return TimeZone(zone.local) if zone.local and given == zone.local else zone
     is_other = _row_zones(sheet) or any(hints_at_zone(sheet.header.names[c]) for c in columns)
     if fallback := (default if sheet.is_from_texas and not is_other else None) or given:
-        return Zone(fallback)
+        return TimeZone(fallback)
     plain = re.sub(r"\s*\(.*", "", sheet.header.names[columns[0]]) or "time"
     cause = (
         "has no time zone that is known, so clock changes are ambiguous. Give each time an offset "
@@ -176,7 +176,7 @@ def _moments(stamp: datetime, zone: tzinfo) -> list[int]:
     return [] if first > second else [first] if first == second else [first, second]
 
 
-def _shows_change(stamps: list[datetime], zone: tzinfo) -> bool:
+def _observes_dst(stamps: list[datetime], zone: tzinfo) -> bool:
     """Whether the file skips or repeats an hour when these clocks do."""
     count = Counter(stamp for stamp in stamps if not stamp.tzinfo and not stamp.minute)
     return any(
@@ -199,16 +199,16 @@ def all_instants(
         ]
     if all(stamp.tzinfo for stamp in stamps):
         return [[round(stamp.timestamp()) - back] for stamp in stamps]
-    zone, loosely = zone_of(sheet, [column], default)
-    if loosely and _shows_change(stamps, loosely):
-        zone = loosely
-    elif loosely and any(loosely.utcoffset(s) != zone.utcoffset(s) for s in stamps):
+    zone, local = zone_of(sheet, [column], default)
+    if local and _observes_dst(stamps, local):
+        zone = local
+    elif local and any(local.utcoffset(s) != zone.utcoffset(s) for s in stamps):
         sheet.note(
             f"Times are read as {zone} all year, as the file says. If its clocks change with "
-            f"the season, pass --timezone {loosely}."
+            f"the season, pass --timezone {local}."
         )
     # ERCOT names an interval by the clock at its start, plus its length. Others read the clock.
-    by_start = back and not _shows_change(stamps, zone)
+    by_start = back and not _observes_dst(stamps, zone)
     moments = []
     for stamp in stamps:
         if stamp.tzinfo:
@@ -224,8 +224,10 @@ def all_instants(
     return moments
 
 
-def pick(sheet: Sheet, column: int, stamps: list[datetime], moments: list[list[int]]) -> list[int]:
-    """The rows of the repeated hour are flagged, or else come in the order of the file."""
+def unfold(
+    sheet: Sheet, column: int, stamps: list[datetime], moments: list[list[int]]
+) -> list[int]:
+    """Place the rows of the repeated autumn hour by their flag, or else by their order."""
     starts = [own[0] for own in moments]
     if not (twice := [index for index, own in enumerate(moments) if len(own) > 1]):
         return starts
@@ -244,7 +246,7 @@ def pick(sheet: Sheet, column: int, stamps: list[datetime], moments: list[list[i
 
 def instants(sheet: Sheet, column: int, default: tzinfo | None = None, back: int = 0) -> list[int]:
     stamps = sheet.stamps(column, is_american=default is not None)
-    return pick(sheet, column, stamps, all_instants(sheet, column, stamps, default, back))
+    return unfold(sheet, column, stamps, all_instants(sheet, column, stamps, default, back))
 
 
 def check_starts(sheet: Sheet, column: int, starts: list[int], seconds: int) -> None:

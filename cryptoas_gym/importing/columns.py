@@ -8,12 +8,12 @@ from functools import lru_cache
 from statistics import median
 
 from cryptoas_gym.importing import qualifiers
-from cryptoas_gym.importing.grids import Options, UnclearError
 from cryptoas_gym.importing.header import Header, Names, header_words, key
-from cryptoas_gym.importing.layouts import DAILY
-from cryptoas_gym.importing.qualifiers import MARKETS, Words, is_about, known, misfits, words
+from cryptoas_gym.importing.qualifiers import MARKETS, Words, invalid, is_about, known, words
 from cryptoas_gym.importing.readings import HOUR_SECONDS
+from cryptoas_gym.importing.schemas import DAILY
 from cryptoas_gym.importing.sheet import Sheet, filled
+from cryptoas_gym.importing.sources import Options, UnclearError
 from cryptoas_gym.table import LOAD_COLUMNS, MAX_PRICE
 
 UNIT = re.compile(
@@ -28,7 +28,7 @@ _PAIR = re.compile(
     rf"|(?<![a-z])(?:cb|x)?({_COINS})[-_ /]?z?(?:usd|eur|btc)"
 )
 _ANY_PAIR = re.compile(r"(?<![A-Za-z])([A-Z]{2,5})-?USD[TC]?(?![A-Za-z])")
-# A usual value since 2019 lies well within these. One outside is in a unit that was not stated.
+# Bounds on a series' median since 2019. A median outside them means a unit that was not stated.
 _PLAUSIBLE = {
     "hashprice": (2, 5e3, "$ per PH/s per day", "$/TH/day"),
     "hashprice_sats": (1e3, 1e7, "satoshis per PH/s per day", "sats/TH/day"),
@@ -46,7 +46,7 @@ class LeftOutError(UnclearError):
 
 @lru_cache(maxsize=256)
 def _spare(header: Header, used: tuple[Names, ...]) -> list[tuple[int, bool]]:
-    """The columns that a layout does not read, and whether the name of each is a qualifier's."""
+    """The columns that a schema does not read, and whether the name of each is a qualifier's."""
     taken = {column for names in used for column in header.matches(names)}
     return [
         (column, any(pattern.fullmatch(name) for pattern in (UNIT, _SCALE, MARKET, _TICKER)))
@@ -61,7 +61,7 @@ def qualifying(sheet: Sheet, used: tuple[Names, ...]) -> list[int]:
     return [
         column
         for column, is_named in _spare(sheet.header, used)
-        if is_named or (_is_text(first[column]) and any(map(_tells, sheet.texts(column))))
+        if is_named or (_is_text(first[column]) and any(map(_is_tag, sheet.texts(column))))
     ]
 
 
@@ -69,7 +69,7 @@ def _is_text(cell: object) -> bool:
     return isinstance(cell, str) and not re.match(r"\W*\d", cell)
 
 
-def _tells(cell: str) -> bool:
+def _is_tag(cell: str) -> bool:
     if len(cell) < 2 or not _is_text(cell):
         return False
     is_unit = bool(known(cell) - {"day", "hour", "btc"}) and qualifiers.is_qualifier(cell)
@@ -77,14 +77,14 @@ def _tells(cell: str) -> bool:
     return is_unit or is_market or qualifiers.mentions_other_unit(cell)
 
 
-def candidates(sheet: Sheet, series: str, names: Names, said: dict[int, str]) -> list[int]:
-    """Of the columns under one name, that which needs least converting; or each market's."""
+def candidates(sheet: Sheet, series: str, names: Names, tags: dict[int, str]) -> list[int]:
+    """Of columns with one name, take one for each market, or the one needing no conversion."""
     matches = sheet.header.matches(names)
     if len(matches) == 1:
         return matches
 
-    def merit(column: int) -> tuple[bool, bool, bool]:
-        found = words_of(sheet, series, column, said, [series])
+    def score(column: int) -> tuple[bool, bool, bool]:
+        found = words_of(sheet, series, column, tags, [series])
         is_adjusted = series == "system_load" and "adjusted" in sheet.header.names[column].lower()
         try:
             return True, qualifiers.convert(series, found) == (series, 1), is_adjusted
@@ -94,13 +94,13 @@ def candidates(sheet: Sheet, series: str, names: Names, said: dict[int, str]) ->
     markets = [qualifiers.market_in(sheet.header.names[column]) for column in matches]
     if sorted(map(str, markets)) == sorted(MARKETS):
         return matches
-    best = max(map(merit, matches))
-    chosen = [column for column in matches if merit(column) == best]
+    best = max(map(score, matches))
+    chosen = [column for column in matches if score(column) == best]
     return [sheet.only_one(chosen) if best[0] else chosen[0]]
 
 
 def words_of(
-    sheet: Sheet, series: str, column: int, said: dict[int, str], fellows: Sequence[str]
+    sheet: Sheet, series: str, column: int, tags: dict[int, str], siblings: Sequence[str]
 ) -> Words:
     """What the header, the rows of labels, the qualifying columns, and the titles say of a column.
 
@@ -112,24 +112,24 @@ def words_of(
         label = "".join(filled(row[column : column + 1]))
         if qualifiers.is_unit(label) or "ticker" in map(key, filled(row)):
             found |= words(label)
-    for other, cell in said.items():
-        name, told = header.keys[other], words(cell)
+    for other, cell in tags.items():
+        name, stated = header.keys[other], words(cell)
         unit = UNIT.fullmatch(name)
         if unit and not cell.strip() and filled(sheet.cells(column)):
-            if any(known(text) - qualifiers.OUR_UNITS for text in sheet.texts(other)):
+            if any(known(text) - qualifiers.BASE_UNITS for text in sheet.texts(other)):
                 raise sheet.bad_cell(0, other, "lacks the unit that other rows have. Fill it in.")
         elif _TICKER.fullmatch(name):
-            found |= told - {"btc", "usd"} if is_bitcoin else set()
+            found |= stated - {"btc", "usd"} if is_bitcoin else set()
         elif unit and unit[1] in header.keys and unit[1]:  # such as "price_unit"
-            found |= told if unit[1] == header.keys[column] else set()
+            found |= stated if unit[1] == header.keys[column] else set()
         elif MARKET.fullmatch(name) and is_bitcoin:  # an exchange or a pair
-            found |= qualifiers.foreign(told)
+            found |= qualifiers.foreign(stated)
         else:
             is_named = unit or _SCALE.fullmatch(name) or MARKET.fullmatch(name)
             if not (is_named or qualifiers.mentions_other_unit(cell)):
-                told = known(cell)
-            if is_about(series, told) or not any(is_about(fellow, told) for fellow in fellows):
-                found |= told
+                stated = known(cell)
+            if is_about(series, stated) or not any(is_about(one, stated) for one in siblings):
+                found |= stated
     if found <= {"btc", "usd", "day", "hour", *MARKETS}:
         units = [unit for remark in sheet.remarks for unit in qualifiers.units_in(remark)]
         units = [unit for unit in units if "usd" not in found or not qualifiers.foreign(unit)]
@@ -159,8 +159,8 @@ def values(
     """The series that the column gives, and its numbers. NaN stands for an empty cell."""
     kind, name = qualifiers.kind_of(series), sheet.header.names[column]
     given = sheet.header.named.get(column)
-    if given:  # the user's factor answers for a currency, and for words that we do not know
-        found -= qualifiers.foreign(found) | misfits(series, found)
+    if given:  # the user's factor converts a currency, and any unit that we do not know
+        found -= qualifiers.foreign(found) | invalid(series, found)
     elif column in sheet.header.named and not re.search(r"/|per\b", name):
         # The user has said what the other words mean, but "x100" is still a scale.
         found -= {w for w in header_words(name) - known(name) if not re.fullmatch("1?00+", w)}
@@ -185,7 +185,7 @@ def values(
 
 
 def _is_quantity(name: str, found: Words) -> bool:
-    """As "REGUP (MW)" is."""
+    """Whether the header names an amount of power, as "REGUP (MW)" does."""
     is_price = re.search(r"(?i)price|mcpc|spp|/|per", name)
     return bool(found) and found <= {"mw", "mwh"} and not is_price
 
@@ -198,9 +198,9 @@ def _shown_as_percent(sheet: Sheet, column: int) -> bool:
 def _refusal(
     sheet: Sheet, series: str, column: int, found: Words, error: Exception
 ) -> UnclearError:
-    odd = misfits(series, found) if series in DAILY else frozenset()
+    odd = invalid(series, found) if series in DAILY else frozenset()
     coins = [word for word in odd if re.match(_COINS, word) or word in _named_pair(sheet)]
-    is_other = isinstance(error, qualifiers.OtherError)
+    is_other = isinstance(error, qualifiers.MismatchError)
     options: Options = ()
     if coins:
         what, fix = f"is {min(coins).upper()}, not Bitcoin", "Download the BTC-USD ticker"

@@ -1,4 +1,4 @@
-"""One cell as a date or a time, however it was typed; and what a column says of its order."""
+"""Parse one cell as a date or a time, and tell day-first from month-first in a column."""
 
 import re
 import unicodedata

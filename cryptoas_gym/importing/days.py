@@ -80,7 +80,7 @@ class Adjustments(Snapshots):
 
 
 def _day_end(stamp: datetime, is_end: bool, is_opening: bool) -> int:
-    """When the row's UTC day is over; for a day that opens later than that one, when it is."""
+    """When the row's day ends: at midnight UTC, or later if its local day ends later."""
     if stamp.tzinfo and stamp.time() != time():
         stamp = stamp.astimezone(UTC)
     end = int(datetime.combine(stamp, time(), UTC).timestamp()) + DAY_SECONDS
@@ -130,8 +130,8 @@ def _refuse_long_bars(sheet: Sheet, column: int, stamps: list[datetime], ends: l
         close = sheet.stamps(sheet.column(_CLOSE_TIME))[0].replace(tzinfo=None)
         days = round((close - stamps[0].replace(tzinfo=None)).total_seconds() / DAY_SECONDS)
         length = _LONG_DAYS.get(days, f"{days}-day") if days > 1 else None
-    said = [text for column in sheet.header.matches(_LENGTH) for text in sheet.texts(column)]
-    text = " ".join({*said, *(() if 1 in gaps else (sheet.file_name, *sheet.remarks))})
+    tags = [text for column in sheet.header.matches(_LENGTH) for text in sheet.texts(column)]
+    text = " ".join({*tags, *(() if 1 in gaps else (sheet.file_name, *sheet.remarks))})
     if length := length or (_WEEK.search(text) and "weekly") or (_MONTH.search(text) and "monthly"):
         raise InputError(
             f"{sheet.name} has {length} figures, so a close would be seen before it happened. "

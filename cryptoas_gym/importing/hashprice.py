@@ -55,7 +55,7 @@ def complete(series: dict[str, pd.Series], notes: list[str]) -> None:
 
 
 def derive(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """This comes after filling, so that a day without a difficulty still has its own price."""
+    """Turn difficulty into hashprice, after filling, so that a filled day uses its own price."""
     if "difficulty" in table:
         by_second = table.set_axis(unix_seconds(hours_of(table)))
         derived = from_difficulty(by_second["btc_price"], by_second["difficulty"])

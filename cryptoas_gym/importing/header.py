@@ -10,9 +10,9 @@ from itertools import chain, combinations
 from cryptoas_gym.importing import qualifiers
 from cryptoas_gym.importing.zones import without_zone
 
-Names = tuple[str, ...]  # the keys that one column goes by, the most telling first
+Names = tuple[str, ...]  # the keys that one column goes by, the preferred first
 _BRACKETS = re.compile(r"(?<=.)(\(.*\)|\[.*\])")
-_JOINERS = ("per", "in", "spot", "luxor", "index", "daily", "hourly")
+_FILLERS = ("per", "in", "spot", "luxor", "index", "daily", "hourly")
 
 
 def keys(text: str) -> Names:
@@ -26,10 +26,10 @@ def key(text: str) -> str:
     return re.sub(r"[\W_]+", "", _BRACKETS.sub("", unicodedata.normalize("NFKC", text).lower()))
 
 
-def _cores(text: str) -> frozenset[str]:
+def _stems(text: str) -> frozenset[str]:
     """The keys that are left when qualifiers come off the ends: "price_usd_per_kwh" has "price"."""
     parts = qualifiers.pieces(without_zone(_BRACKETS.sub("", text[:200])))
-    loose = [bool(qualifiers.known(part) - {"forecast"}) or part in _JOINERS for part in parts]
+    loose = [bool(qualifiers.known(part) - {"forecast"}) or part in _FILLERS for part in parts]
     return frozenset(
         "".join(parts[first:end])
         for first, end in combinations(range(len(parts) + 1), 2)
@@ -60,8 +60,8 @@ class Header:
     def _loose(self) -> dict[str, list[int]]:
         columns = defaultdict(list)
         for column, name in enumerate(self.names):
-            for core in () if name[:1].isdigit() else _cores(name):
-                columns[core].append(column)
+            for stem in () if name[:1].isdigit() else _stems(name):
+                columns[stem].append(column)
         return columns
 
     def matches(self, names: Names) -> list[int]:

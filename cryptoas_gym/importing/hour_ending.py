@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 
 from cryptoas_gym.importing.clock import BEGINS, FLAG, FLAGS, Clock, Times, zone_of
-from cryptoas_gym.importing.context import Round
+from cryptoas_gym.importing.context import Stage
 from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.readings import HOUR_SECONDS, QUARTER_SECONDS
 from cryptoas_gym.importing.sheet import Sheet
@@ -31,7 +31,7 @@ class HourEnding(Clock):
             raise sheet.bad_cell(0, hour, "is when the hour begins. Give the hour ending, 1 to 24.")
         days = [stamp.date() for stamp in sheet.stamps(day, is_american=bool(self.default))]
         zone = zone_of(sheet, [hour, day], self.default)
-        clock = zone.loosely if zone.loosely and sheet.header.has(FLAG) else zone.clock
+        clock = zone.local if zone.local and sheet.header.has(FLAG) else zone.clock
         starts = _hour_starts(sheet, days, hour, clock)
         if not self.interval:
             return Times(starts, HOUR_SECONDS)
@@ -49,13 +49,13 @@ def _hour_starts(sheet: Sheet, days: list[date], column: int, zone: tzinfo) -> l
     for day, label in zip(days, labels, strict=True):
         if _local_day(day, zone)[1] != 24:
             changes.setdefault(day, set()).add(label)
-    # A report on part of such a day cannot show how the day is numbered. Its fellows do.
+    # A report on part of such a day cannot show how the day is numbered. The other files do.
     partial = [day for day in changes if len(changes[day]) < _local_day(day, zone)[1]]
     for day in partial:
-        sheet.context.hour_labels[sheet.layout, day] |= changes[day]
-        changes[day] = sheet.context.hour_labels[sheet.layout, day]
+        sheet.context.hour_labels[sheet.schema, day] |= changes[day]
+        changes[day] = sheet.context.hour_labels[sheet.schema, day]
     if partial:
-        sheet.context.wait_until(Round.HOURS)
+        sheet.context.wait_until(Stage.HOURS)
     starts = []
     for index, (day, (hour, again)) in enumerate(zip(days, labels, strict=True)):
         midnight, hours = _local_day(day, zone)

@@ -14,10 +14,10 @@ from cryptoas_gym.events import with_listed_events
 from cryptoas_gym.importing import hashprice, naming
 from cryptoas_gym.importing.archives import Opener
 from cryptoas_gym.importing.context import Context
-from cryptoas_gym.importing.grids import Options
-from cryptoas_gym.importing.intake import Intake
-from cryptoas_gym.importing.layouts import PROGRAMS
+from cryptoas_gym.importing.loader import Loader
 from cryptoas_gym.importing.merge import merge_own_columns
+from cryptoas_gym.importing.schemas import PROGRAMS
+from cryptoas_gym.importing.sources import Options
 from cryptoas_gym.importing.span import shared_table
 from cryptoas_gym.importing.wording import some, stretches
 from cryptoas_gym.importing.zones import zone_in
@@ -86,23 +86,23 @@ def import_data(
     taken for, and `attrs["notes"]` what was averaged, filled or left out. Bad input raises an
     `InputError`.
     """
-    context = Context(zone.strip().upper(), day_first, fill, namings=naming.parse(columns or {}))
+    context = Context(zone.strip().upper(), day_first, fill, aliases=naming.parse(columns or {}))
     if timezone is not None:
         if not (found := zone_in(str(timezone))):
             raise InputError(f"Unknown time zone {timezone!r}. {_PLACEHOLDERS['ZONE']}")
         context.timezone = found.clock
-    intake = _read(paths, context, Opener(progress))
-    attrs = intake.attrs()
-    made: list[str] = []  # how series were made, which may be why one lacks an hour
+    loader = _read(paths, context, Opener(progress))
+    attrs = loader.attrs()
+    made: list[str] = []  # notes on how series were made; errors about gaps show them too
     spanned: list[str] = []
-    series = intake.ledger.hourly(fill, made)
-    is_ercot = intake.is_ercot(attrs)
+    series = loader.merger.hourly(fill, made)
+    is_ercot = loader.is_ercot(attrs)
     if is_ercot:
         series = {name: own for name, own in series.items() if not _is_listed(name, own)}
     try:
-        _require(series, intake)
+        _require(series, loader)
         hashprice.complete(series, made)
-        optional = [name for name in LOAD_COLUMNS if name in series.keys() - intake.cutting]
+        optional = [name for name in LOAD_COLUMNS if name in series.keys() - loader.limiting]
         table = shared_table(series, optional, fill, spanned)
     except InputError as error:
         left_out = [note for note in attrs["notes"] if ": Left out: " in note][:5]
@@ -120,29 +120,29 @@ def import_data(
 
 def series_in(paths: AnyPath | Iterable[AnyPath], zone: str = DEFAULT_ZONE) -> set[str]:
     """The series that these files give, whether or not they make a whole table."""
-    found = _read(paths, Context(zone.strip().upper()), Opener()).ledger.series
+    found = _read(paths, Context(zone.strip().upper()), Opener()).merger.series
     return {name.removesuffix("_sats") for name in found}
 
 
-def _read(paths: AnyPath | Iterable[AnyPath], context: Context, opener: Opener) -> Intake:
+def _read(paths: AnyPath | Iterable[AnyPath], context: Context, opener: Opener) -> Loader:
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not given:
         raise InputError("No files to import. Give at least one file or folder.")
     if not context.zone:
         raise InputError(f"The zone is empty. Give a settlement point, such as {DEFAULT_ZONE}.")
-    intake = Intake(context)
-    intake.read(opener.files([Path(path).expanduser() for path in given]))
-    causes = [str(error) for error in intake.unclear[:5]]
-    if unused := [f"{n.name}={n.text}" for n in context.namings if n not in context.used_namings]:
+    loader = Loader(context)
+    loader.read(opener.files([Path(path).expanduser() for path in given]))
+    causes = [str(error) for error in loader.unclear[:5]]
+    if unused := [f"{n.name}={n.text}" for n in context.aliases if n not in context.used_aliases]:
         causes.append(
             f"No file has the header and the times for --column {some(unused, 5)}. Write the "
             "header as the file does."
         )
-    if asked := [option for error in intake.unclear for option in error.options]:
+    if asked := [option for error in loader.unclear for option in error.options]:
         causes += _command(given if len(given) < 50 else ["FILE..."], context, asked)
     if causes:
         raise InputError("\n".join(causes))
-    return intake
+    return loader
 
 
 def _command(paths: Sequence[AnyPath], context: Context, asked: Options) -> list[str]:
@@ -154,8 +154,8 @@ def _command(paths: Sequence[AnyPath], context: Context, asked: Options) -> list
     arguments += ["--timezone", str(context.timezone)] if context.timezone else []
     kept = [
         ("--column", f"{own.name}={own.text}")
-        for own in context.namings
-        if own in context.used_namings
+        for own in context.aliases
+        if own in context.used_aliases
         and not any(text.endswith(f":{own.header}*FACTOR") for _, text in asked)
     ]
     options = [word for option in dict.fromkeys([*kept, *asked]) for word in option]
@@ -177,20 +177,20 @@ def _is_listed(name: str, values: pd.Series) -> bool:
     return name in listed and is_number and np.allclose(listed[name], values, rtol=0, atol=1e-9)
 
 
-def _require(series: dict[str, pd.Series], intake: Intake) -> None:
-    """A market table that was whole without some series need not gain them."""
+def _require(series: dict[str, pd.Series], loader: Loader) -> None:
+    """Refuse missing series. A stored market table may lack program and Bitcoin prices."""
     found = {name: values for name, values in series.items() if len(values)}
     missing = [name for name in ENERGY_COLUMNS if name not in found]
-    if not intake.has_whole_table:
+    if not loader.has_whole_table:
         missing += [] if any(map(is_program_price, found)) else ["ancillary"]
-    if not intake.has_whole_table or found.keys() & {"difficulty", "hashprice_sats"}:
+    if not loader.has_whole_table or found.keys() & {"difficulty", "hashprice_sats"}:
         missing += [] if found.keys() & set(BITCOIN_COLUMNS) else ["bitcoin"]
     if not missing:
         return
     lines = [f"Missing: {_WHERE[name]}" for name in missing]
     if missing[0] in ENERGY_COLUMNS:
         lines.append(f"If a file has it under another name, pass --column {missing[0]}=HEADER.")
-    no_zone = intake.other_points and missing[0] in ENERGY_COLUMNS
-    cause = intake.zone_not_found() if no_zone else "The files lack a series that the table needs."
+    no_zone = loader.other_points and missing[0] in ENERGY_COLUMNS
+    cause = loader.zone_not_found() if no_zone else "The files lack a series that the table needs."
     lines += [f"Found: {name} in {stretches(own.index.to_numpy())}." for name, own in found.items()]
     raise InputError("\n  ".join([cause, *lines]))

@@ -26,7 +26,7 @@ _RELATIVE_TOLERANCE = 1e-6
 _ROUNDING = {"deployment": 1e-6, "load": 0.500001}
 
 
-class Ledger:
+class Merger:
     """Every reading, packed: ten years of 15-minute reports make 350,000 of each."""
 
     def __init__(self) -> None:
@@ -140,7 +140,7 @@ class Ledger:
 
 
 def _correction(issued: list[tuple[Reading, str]], rank: float) -> float | None:
-    """The latest for this kind of price. A correction lists only the kinds that changed."""
+    """The latest correction of this rank of price. Corrections list only those that changed."""
     own = [pair for pair in issued if pair[0].rank in (rank, Rank.PAIR_MEAN)]
     if not own and rank != Rank.ENERGY_WEIGHTED:  # the row may be unlabelled
         own = issued

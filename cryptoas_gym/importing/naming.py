@@ -1,4 +1,4 @@
-"""`--column NAME=HEADER`: the layout that the user describes, and the options that we suggest."""
+"""`--column NAME=HEADER`: the schema that the user describes, and the options that we suggest."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -12,9 +12,9 @@ from cryptoas_gym.importing.dates import read_stamp
 from cryptoas_gym.importing.days import Bars, Snapshots
 from cryptoas_gym.importing.header import Header, header_words, key, keys
 from cryptoas_gym.importing.hour_ending import HourEnding
-from cryptoas_gym.importing.layouts import DAILY, DATE, DAY, ENERGY, PROGRAMS, PUBLISHED, Layout
 from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.qualifiers import MARKETS, foreign, market_in, pieces
+from cryptoas_gym.importing.schemas import DAILY, DATE, DAY, ENERGY, PROGRAMS, PUBLISHED, Schema
 from cryptoas_gym.importing.zones import zone_in
 from cryptoas_gym.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS
 
@@ -26,13 +26,13 @@ _OTHER_TIME = re.compile(r"publish|post|update|zone|number|flag|price|real", re.
 _NOT_A_PRICE = re.compile(r"congest|loss|system_energy|\bid\b|_id|volume", re.IGNORECASE)
 _LIKELY_VALUES = ("total_lmp", "lb?mp|spp|rrp", "price|close|mcpc", "load|demand|value|mw")
 TITLE = "the columns that you named"
-_NAMING = re.compile(
+_ALIAS = re.compile(
     r"(?:(?P<file>.+\.[a-z]{3,7}):)?(?P<header>.+?)(?:\* ?(?P<factor>FACTOR|[-+\d.e]+))?", re.DOTALL
 )
 _HOUR = keys("hourending he")
 
 
-class Naming(NamedTuple):
+class Alias(NamedTuple):
     """One `NAME=[FILE:]HEADER[*FACTOR]`."""
 
     name: str
@@ -41,36 +41,36 @@ class Naming(NamedTuple):
     header: str
     factor: float | None
 
-    def is_for(self, grid_name: str) -> bool:
+    def is_for(self, source_name: str) -> bool:
         return not self.file or bool(
-            re.search(rf"(^|[/\\]){re.escape(self.file)}($|, )", grid_name)
+            re.search(rf"(^|[/\\]){re.escape(self.file)}($|, )", source_name)
         )
 
 
-def parse(columns: Mapping[str, str | Sequence[str]]) -> tuple[Naming, ...]:
-    namings = []
+def parse(columns: Mapping[str, str | Sequence[str]]) -> tuple[Alias, ...]:
+    aliases = []
     for name, texts in columns.items():
         if name not in SERIES + ROLES and not re.fullmatch(r"\w+_(price|deployment)", name):
             raise unknown("--column name", name, SERIES + ROLES)
         for text in [texts] if isinstance(texts, str) else texts:
-            if not (parts := _NAMING.fullmatch(text.strip())):
+            if not (parts := _ALIAS.fullmatch(text.strip())):
                 raise InputError(f"--column {name} lacks a header. Write it as {name}=HEADER.")
             factor = read_number(parts["factor"])[0] if parts["factor"] else None
             if parts["factor"] and not (factor and factor > 0 and name not in ROLES):
                 cause = "needs the name of a series, and a positive number after the *."
                 raise InputError(f"--column {name}={text} {cause}")
-            namings.append(Naming(name, text, parts["file"] or "", parts["header"].strip(), factor))
-    return tuple(namings)
+            aliases.append(Alias(name, text, parts["file"] or "", parts["header"].strip(), factor))
+    return tuple(aliases)
 
 
 def describe(
-    header: Header, known: Layout | None, namings: Sequence[Naming], zone: str
-) -> tuple[Layout, Header, list[Naming]] | None:
-    """This file as the user describes it, if it has their headers. Else `known` stands."""
-    found = {own: column for own in namings if (column := _find(header, own, known)) is not None}
+    header: Header, known: Schema | None, aliases: Sequence[Alias], zone: str
+) -> tuple[Schema, Header, list[Alias]] | None:
+    """The schema that `--column` describes, or None if the file lacks the user's headers."""
+    found = {own: column for own in aliases if (column := _find(header, own, known)) is not None}
     given = {own.name for own in found}
     series = given - set(ROLES)
-    report = None if known is own_table.LAYOUT else known
+    report = None if known is own_table.SCHEMA else known
     # A "Price" of Bitcoin is not the "Price" of power in the file beside it.
     is_other = report and isinstance(report.clock, Snapshots) != (series <= set(DAILY))
     if not found or (report and not series) or (is_other and not any(own.file for own in found)):
@@ -84,9 +84,9 @@ def describe(
         named.named[column] = own.factor
     is_table = own_table.has_our_columns(header) and own_table.is_table(named)
     if is_table and not given & set(ROLES[1:]):
-        return own_table.LAYOUT, named, list(found)
+        return own_table.SCHEMA, named, list(found)
     either = [ENERGY] if series >= set(ENERGY_COLUMNS) else []
-    every = sorted({*series, *own_table.OURS.values(), *either})
+    every = sorted({*series, *own_table.BY_KEY.values(), *either})
     values = {name: (key(name),) for name in every if key(name) in named.keys}
     report = None if is_other else report
     if report and not given & set(ROLES):
@@ -98,16 +98,16 @@ def describe(
     place = ("zone",) if "zone" in given else PLACE if zone != DEFAULT_ZONE else ()
     point = place if named.has(place) and not isinstance(clock, Bars) else ()
     issued = PUBLISHED if "load_forecast" in values else ()
-    return Layout(TITLE, clock, values, point=point, issued=issued), named, list(found)
+    return Schema(TITLE, clock, values, point=point, issued=issued), named, list(found)
 
 
-def _find(header: Header, naming: Naming, known: Layout | None) -> int | None:
-    """A file of a known layout is described anew only by a header's exact spelling."""
-    if naming.header in header.names:
-        return header.names.index(naming.header)
-    for spell in () if known and not naming.file else (pieces, key):
-        same = [c for c, name in enumerate(header.names) if spell(name) == spell(naming.header)]
-        if len(same) == 1 and key(naming.header):
+def _find(header: Header, alias: Alias, known: Schema | None) -> int | None:
+    """The column that `alias` names. In a file of a known schema, only by exact spelling."""
+    if alias.header in header.names:
+        return header.names.index(alias.header)
+    for spell in () if known and not alias.file else (pieces, key):
+        same = [c for c, name in enumerate(header.names) if spell(name) == spell(alias.header)]
+        if len(same) == 1 and key(alias.header):
             return same[0]
     return None
 
@@ -131,15 +131,15 @@ def _clock(header: Header, given: set[str], is_daily: bool) -> Clock | None:
 
 
 def _time_column(names: Sequence[str]) -> int | None:
-    """By its name: one that gives a zone, and a start rather than an end."""
+    """Guess the column of times by name, preferring one with a zone, and a start to an end."""
 
-    def merit(column: int) -> tuple[bool, ...]:
+    def score(column: int) -> tuple[bool, ...]:
         name = names[column].lower()
         in_utc = "utc" in name or "gmt" in name
         return in_utc, bool(zone_in(name)), "time" in name, "end" not in name
 
     times = [c for c, n in enumerate(names) if _TIME_NAME.search(n) and not _OTHER_TIME.search(n)]
-    return max(times, key=merit, default=None)
+    return max(times, key=score, default=None)
 
 
 def suggest(
@@ -163,10 +163,10 @@ def suggest(
         market = next(filter(None, map(market_in, (value, *clues))), "")
         name = MARKETS.get(market, name)
     if is_daily:
-        told = re.search(r"hash ?price|difficulty", " ".join(pieces(" ".join([value, *clues]))))
+        stated = re.search(r"hash ?price|difficulty", " ".join(pieces(" ".join([value, *clues]))))
         is_large = any(n == value and (read_number(cell)[0] or 0) > 1000 for n, cell in first)
         is_price = is_large and re.search("(?i)price|close", value)
-        name = key(told[0]) if told else "btc_price" if is_price else "NAME"
+        name = key(stated[0]) if stated else "btc_price" if is_price else "NAME"
     # Times that open at 00:05 or 00:30 are the ends of their intervals. So are Australia's.
     is_end = not stamps[0].hour and stamps[0].minute in (5, 15, 30)
     role = "time_end" if is_end or names[time] == "SETTLEMENTDATE" else "time"

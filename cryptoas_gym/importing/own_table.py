@@ -14,9 +14,9 @@ from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing import columns, hashprice, qualifiers
 from cryptoas_gym.importing.clock import check_starts, instants, marks_end, time_column
 from cryptoas_gym.importing.header import Header, header_words, key, keys
-from cryptoas_gym.importing.layouts import GRID, PROGRAMS, PUBLISHED, Layout
 from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
+from cryptoas_gym.importing.schemas import GRID, PROGRAMS, PUBLISHED, Schema
 from cryptoas_gym.importing.sheet import Sheet, is_blank
 from cryptoas_gym.table import (
     BITCOIN_COLUMNS,
@@ -36,7 +36,7 @@ _TIME = keys(
     "timelocal localtime hourbeginning hourending intervalend intervalending"
 )
 _PROGRAMS = ("price_responsive", *(series.removesuffix("_price") for series in PROGRAMS))
-OURS = {
+BY_KEY = {
     key(name): name
     for name in (
         *ENERGY_COLUMNS,
@@ -45,7 +45,7 @@ OURS = {
         *(f"{program}_{kind}" for program in _PROGRAMS for kind in ("price", "deployment")),
     )
 }
-LAYOUT = Layout("a market table", None, {})
+SCHEMA = Schema("a market table", None, {})
 
 
 def is_series(name: str) -> bool:
@@ -54,9 +54,9 @@ def is_series(name: str) -> bool:
 
 
 def table_names(header: Header) -> list[str]:
-    """Our names in any spelling. A user's program keeps its own, unless the whole is restyled."""
+    """Each column's name in the table: ours, however it is spelt, or else the user's own."""
     names = [_program_name(written) for written in header.names]
-    for own_key, name in OURS.items():
+    for own_key, name in BY_KEY.items():
         matches = header.matches((own_key,))
         # Beside "real_time_price", a "real_time_price (EUR)" is the user's own.
         plain = [column for column in matches if not header.names[column].endswith((")", "]"))]
@@ -68,7 +68,7 @@ def table_names(header: Header) -> list[str]:
 
 def _program_name(name: str) -> str:
     base = re.sub(r"\s*[(\[].*", "", name)
-    if base != name and is_series(base) and key(base) not in OURS and header_words(name):
+    if base != name and is_series(base) and key(base) not in BY_KEY and header_words(name):
         return base if qualifiers.is_about(base, header_words(name)) else name
     if key(name) == key(PEAK_COLUMN) or re.fullmatch(
         r"\w+_(Price|PRICE)|\w[\w ]*([ _](Deployment|DEPLOYMENT)| deployment)", name
@@ -86,20 +86,20 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
     when, names = _time_column(sheet), table_names(sheet.header)
     series = list(filter(is_series, names))
     is_whole = set(ENERGY_COLUMNS) <= set(series)
-    telling = _qualifying(sheet, names, when, is_whole)
+    tag_columns = _qualifying(sheet, names, when, is_whole)
     starts = instants(sheet, when, back=HOUR_SECONDS * marks_end(sheet, when))
     frame: dict[str, Any] = {}
     for column, name in enumerate(names):
-        if column in (when, *telling) or (not name and all(map(is_blank, sheet.cells(column)))):
+        if column in (when, *tag_columns) or (not name and all(map(is_blank, sheet.cells(column)))):
             continue
         name = name or f"column_{column + 1}"
         if name in frame or name == "time":
             raise InputError(f"{sheet.name} has two columns named {name!r}. Keep one.")
         may_be_own = name in LOAD_COLUMNS or sheet.header.keys[column] != key(name)
         if is_whole and may_be_own and is_series(name) and name not in ENERGY_COLUMNS:
-            frame |= _series_or_own(sheet, column, name, telling, series)
+            frame |= _series_or_own(sheet, column, name, tag_columns, series)
         elif is_series(name):
-            frame |= (found := _series(sheet, column, name, telling, series))
+            frame |= (found := _series(sheet, column, name, tag_columns, series))
             for into in found if set(ENERGY_COLUMNS).isdisjoint(series) else ():
                 columns.check_size(sheet, into, column, found[into].tolist(), starts)
         else:
@@ -114,7 +114,7 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
 
 
 def _time_column(sheet: Sheet) -> int:
-    """Failing a name, the index that pandas writes."""
+    """The column named as a time, or else the first, where pandas writes its index."""
     column = time_column(sheet, _TIME) if sheet.header.has(_TIME) else 0
     hours = [other for other in sheet.header.matches(("hourending",)) if other != column]
     if hours and not any(stamp.hour for stamp in sheet.stamps(column)[:24]) and sheet.rows[1:]:
@@ -127,25 +127,25 @@ def _qualifying(sheet: Sheet, names: list[str], when: int, is_whole: bool) -> li
     """A table's other columns are the user's, unless they state a series' unit or market."""
     series = list(filter(is_series, names))
     others = [column for column, name in enumerate(names) if column != when and name not in series]
-    # With no figures of the user's own, a unit can only be a series', whether it fits or not.
+    # If the user has no numeric columns of their own, any unit must be that of a series.
     has_own = any(read_number(sheet.rows[0][1][column])[0] is not None for column in others)
 
-    def tells(column: int) -> bool:
+    def is_tag(column: int) -> bool:
         name, texts = sheet.header.keys[column], sheet.texts(column)
-        told = {unit for unit in map(qualifiers.words, texts) if unit - qualifiers.OUR_UNITS}
-        fits = any(qualifiers.is_about(one, unit) for one in series for unit in told)
+        stated = {unit for unit in map(qualifiers.words, texts) if unit - qualifiers.BASE_UNITS}
+        fits = any(qualifiers.is_about(one, unit) for one in series for unit in stated)
         if unit := columns.UNIT.fullmatch(name):
             is_ours = name == "currency" or unit[1] in map(key, series)
             is_ours |= not has_own and any(map(qualifiers.is_unit, texts))
             # As in "gas_unit" beside "gas". A lone "K" is more often kelvin than thousands.
             is_theirs = bool(unit[1]) and unit[1] in (sheet.header.keys[c] for c in others)
             is_theirs |= all(len(text) == 1 and text.isalpha() for text in texts)
-            return (fits and not is_theirs) or (is_ours and bool(told))
+            return (fits and not is_theirs) or (is_ours and bool(stated))
         if columns.MARKET.fullmatch(name):
             return fits and not is_whole
         return fits and not has_own and all(map(_is_plain_unit, texts))
 
-    return list(filter(tells, others))
+    return list(filter(is_tag, others))
 
 
 def _is_plain_unit(text: str) -> bool:
@@ -155,31 +155,31 @@ def _is_plain_unit(text: str) -> bool:
 
 
 def _series(
-    sheet: Sheet, column: int, name: str, telling: list[int], fellows: list[str]
+    sheet: Sheet, column: int, name: str, tag_columns: list[int], siblings: list[str]
 ) -> dict[str, Any]:
     places = {number: index for index, (number, _) in enumerate(sheet.rows)}
     found: dict[str, Any] = defaultdict(lambda: np.full(len(sheet.rows), np.nan))
-    for part, cells in sheet.parts(telling):
-        said = columns.words_of(part, name, column, cells, fellows)
-        market = qualifiers.market_in(" ".join(said))
-        if not market and set(ENERGY_COLUMNS).isdisjoint(fellows):
+    for part, cells in sheet.parts(tag_columns):
+        tags = columns.words_of(part, name, column, cells, siblings)
+        market = qualifiers.market_in(" ".join(tags))
+        if not market and set(ENERGY_COLUMNS).isdisjoint(siblings):
             market = qualifiers.market_in(" ".join([*sheet.remarks, sheet.file_name]))
         if name in PROGRAMS and market == "realtime":
             cause = "is said to be a real-time ancillary price. The table holds day-ahead ones."
             raise part.bad_cell(0, column, cause)
-        into, numbers = columns.values(part, name, column, said)
+        into, numbers = columns.values(part, name, column, tags)
         found[into][[places[number] for number, _ in part.rows]] = numbers
     return found
 
 
 def _series_or_own(
-    sheet: Sheet, column: int, name: str, telling: list[int], fellows: list[str]
+    sheet: Sheet, column: int, name: str, tag_columns: list[int], siblings: list[str]
 ) -> dict[str, Any]:
     """A stored table with its own "system_load" or "rrs_deployment_mw" must still open."""
     written, own = sheet.header.names[column], _own(sheet, column)
-    if written != name or telling or sheet.labels or not pd.api.types.is_numeric_dtype(own):
+    if written != name or tag_columns or sheet.labels or not pd.api.types.is_numeric_dtype(own):
         with suppress(InputError):
-            return _series(sheet, column, name, telling, fellows)
+            return _series(sheet, column, name, tag_columns, siblings)
         sheet.note(f"{written!r} is kept as your own column: it cannot be read as {name}.")
     return {written: own}
 
@@ -220,7 +220,7 @@ def read(sheet: Sheet) -> Iterator[Reading]:
 
 
 def has_hourly_bitcoin(sheet: Sheet) -> bool:
-    """Hourly, and under our names: these are columns of a market table, not a site's figures."""
+    """Whether Bitcoin columns are hourly and have our names, and so are from a market table."""
     if not (sheet.header.has(("time",)) and {"btcprice", "hashprice"} & set(sheet.header.keys)):
         return False
     stamps = sheet.stamps(time_column(sheet, ("time",)))
@@ -228,7 +228,7 @@ def has_hourly_bitcoin(sheet: Sheet) -> bool:
 
 
 def has_our_columns(header: Header) -> bool:
-    """Bitcoin columns alone, and names like "close_price", are some site's daily figures."""
+    """Whether it has a market table's series. Bitcoin columns or "close_price" do not count."""
     names = set(table_names(header)) - set(BITCOIN_COLUMNS)
     if header.has(("intervalstart", "intervalstartutc", *GRID, *PUBLISHED)):
         names -= set(LOAD_COLUMNS)  # a frame of gridstatus
@@ -236,7 +236,7 @@ def has_our_columns(header: Header) -> bool:
         return True
     if header.keys[0] == "time" and not header.has(keys("closeprice marketprice bitcoinprice")):
         return any(map(is_series, names))
-    return not names.isdisjoint(OURS.values())
+    return not names.isdisjoint(BY_KEY.values())
 
 
 def is_table(header: Header) -> bool:

@@ -61,7 +61,7 @@ _SPELLINGS = {
     "ph": "phs|petahash(es)?",
     "eh": "ehs|exahash(es)?",
 }
-# These change no number.
+# Words that do not affect a value.
 _PLAIN = re.compile(
     r"per|in|of|to|for|the|an?|us|0|1|hourly|daily|avg|average|mean|"
     r"index|spot|nominal|actual|adj|adjusted|close|price|lmp|spp|mcpc|market|energy|capacity|rate|"
@@ -91,8 +91,8 @@ _WANTED = {
     "deployment": "rates from 0 to 1",
     "load": "MW",
 }
-OUR_UNITS = frozenset(["usd", "mw", "mwh", "ph", "day", "hour"])  # these convert nothing
-_MEANINGFUL = {word for slots in _SLOTS.values() for slot in slots for word in slot}
+BASE_UNITS = frozenset(["usd", "mw", "mwh", "ph", "day", "hour"])  # these convert nothing
+_UNIT_WORDS = {word for slots in _SLOTS.values() for slot in slots for word in slot}
 _FOREIGN = re.compile(rf"{CURRENCIES}|\w+\$|kr|[øö]re|yuan|yen|pesos?|rupees?")
 _UNIT_IN_PROSE = re.compile(
     rf"(?:(?:\b[a-z]{{1,2}})?[$¢€£]|\b(?:usd|cents?|c|sats?|satoshis?|btc|dollars|{CURRENCIES}))"
@@ -107,7 +107,7 @@ class QualifierError(Exception):
     """Why a column's words cannot be honoured. The text follows the words in a message."""
 
 
-class OtherError(QualifierError):
+class MismatchError(QualifierError):
     """The words are understood, and describe something that the table does not hold."""
 
 
@@ -131,7 +131,7 @@ def pieces(text: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=4096)
 def words(text: str) -> Words:
-    """Those that are not plain, each in its one spelling."""
+    """The words of this text that may affect a value, each in one standard spelling."""
     spelt = (
         next((word for word, ways in _SPELLINGS.items() if re.fullmatch(ways, piece)), piece)
         for piece in pieces(text)
@@ -140,7 +140,7 @@ def words(text: str) -> Words:
 
 
 def known(text: str) -> Words:
-    return frozenset(w for w in words(text) if w in _MEANINGFUL or _FOREIGN.fullmatch(w))
+    return frozenset(w for w in words(text) if w in _UNIT_WORDS or _FOREIGN.fullmatch(w))
 
 
 def foreign(found: Words) -> Words:
@@ -152,7 +152,7 @@ def is_qualifier(text: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
-    """Also one that we do not know, such as "$/MMBtu"."""
+    """Whether the text is a unit, even one that we do not know, such as "$/MMBtu"."""
     return is_qualifier(text) or ("/" in text and bool(known(text)))
 
 
@@ -168,11 +168,11 @@ def units_in(remark: str) -> list[Words]:
 
 
 def mentions_other_unit(text: str) -> bool:
-    """As "$/MW-month" and "quoted in cents per kWh" do, and "above 100 $/MWh" does not."""
+    """True of "$/MW-month" and "quoted in cents per kWh", but not of "above 100 $/MWh"."""
     units = units_in(text)
     if units and len(text.split()) == 1:
         units = [words(text)]
-    return any(unit - OUR_UNITS for unit in units)
+    return any(unit - BASE_UNITS for unit in units)
 
 
 def kind_of(series: str) -> str:
@@ -181,7 +181,7 @@ def kind_of(series: str) -> str:
     return "load" if series in LOAD_COLUMNS else series.rpartition("_")[2]
 
 
-def misfits(series: str, unit: Words) -> Words:
+def invalid(series: str, unit: Words) -> Words:
     """The words that this series cannot be given in."""
     slots = _SLOTS[kind_of(series)]
     return frozenset(
@@ -194,7 +194,7 @@ def misfits(series: str, unit: Words) -> Words:
 def is_about(series: str, unit: Words) -> bool:
     """Whether this unit, stated for a whole file or row, can be this series'. "GW" is no price."""
     is_amount = kind_of(series) == "price" and unit <= _MEGAWATTS.keys()
-    return not (misfits(series, unit) or is_amount)
+    return not (invalid(series, unit) or is_amount)
 
 
 @lru_cache(maxsize=1024)
@@ -202,14 +202,14 @@ def convert(series: str, found: Words) -> tuple[str, float]:
     """The series that these words give, and the factor to its own unit."""
     kind = kind_of(series)
     if currency := foreign(found):
-        raise OtherError(f"is in {min(currency).upper()}, not in dollars")
+        raise MismatchError(f"is in {min(currency).upper()}, not in dollars")
     if "forecast" in found and series != "load_forecast":
-        raise OtherError(f"is a forecast, and {series} is not")
+        raise MismatchError(f"is a forecast, and {series} is not")
     if series in ENERGY_COLUMNS and any(MARKETS[m] != series for m in found & MARKETS.keys()):
-        raise OtherError(f"is the other market's price (real-time or day-ahead), not {series}")
+        raise MismatchError(f"is the other market's price (real-time or day-ahead), not {series}")
     if kind == "hashprice" and found & {"sats", *_DOLLARS}:
         found -= {"btc"}  # it names the coin, not the unit
-    if odd := misfits(series, found):
+    if odd := invalid(series, found):
         raise QualifierError(f"says {min(odd)!r}, which is not known for {series}")
     if kind == "price" and found & {"cents", "mills"} and not found & _MEGAWATTS.keys():
         raise QualifierError("does not say whether it is per kWh or per MWh")

@@ -1,4 +1,4 @@
-"""The one reader: from a sheet and its layout to readings.
+"""The one reader: from a sheet and its schema to readings.
 
 It splits the rows by what their qualifying columns say, then reads each part's times and values.
 """
@@ -10,12 +10,12 @@ from datetime import datetime
 
 from cryptoas_gym.importing import columns
 from cryptoas_gym.importing.clock import FLAG, Stamps, Times, instants, time_column
-from cryptoas_gym.importing.grids import UnclearError
 from cryptoas_gym.importing.header import header_words, key
-from cryptoas_gym.importing.layouts import BY_CLOCK, BY_ROW, ENERGY, PROGRAMS, TEXAN_POINTS, Layout
 from cryptoas_gym.importing.qualifiers import MARKETS, Words, market_in
 from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
+from cryptoas_gym.importing.schemas import BY_CLOCK, BY_ROW, ENERGY, PROGRAMS, TEXAN_POINTS, Schema
 from cryptoas_gym.importing.sheet import Sheet
+from cryptoas_gym.importing.sources import UnclearError
 from cryptoas_gym.importing.zones import CENTRAL
 from cryptoas_gym.table import ENERGY_COLUMNS
 
@@ -27,19 +27,19 @@ _HISTORY_END = datetime(2025, 5, 1, tzinfo=CENTRAL).timestamp()
 _POSTED_IN_NAME = re.compile(r"(?<!\d)(20\d{6})[._](\d{6})")
 
 
-def read(layout: Layout, sheet: Sheet) -> list[Reading]:
-    if not layout.clock:
-        if layout.market:
+def read(schema: Schema, sheet: Sheet) -> list[Reading]:
+    if not schema.clock:
+        if schema.market:
             sheet.note(_REAL_TIME_ANCILLARY)
         return []
-    if layout.clock is BY_CLOCK:  # any market's prices may be laid out like this
-        is_texan = not layout.point or sheet.context.zone.startswith(TEXAN_POINTS)
+    if schema.clock is BY_CLOCK:  # any market's prices may be laid out like this
+        is_texan = not schema.point or sheet.context.zone.startswith(TEXAN_POINTS)
         sheet.is_from_texas = _is_from_history(sheet) if sheet.context.timezone else is_texan
     readings: list[Reading] = []
     others = []
-    for series, part, said in _parts(layout, sheet):
+    for series, part, tags in _parts(schema, sheet):
         try:
-            readings += _read_part(layout, part, series, said, layout.clock.times(part))
+            readings += _read_part(schema, part, series, tags, schema.clock.times(part))
         except columns.LeftOutError as error:
             others.append(error)
     for other in others:
@@ -49,38 +49,38 @@ def read(layout: Layout, sheet: Sheet) -> list[Reading]:
     return readings
 
 
-def _parts(layout: Layout, sheet: Sheet) -> Iterator[tuple[str, Sheet, dict[int, str]]]:
+def _parts(schema: Schema, sheet: Sheet) -> Iterator[tuple[str, Sheet, dict[int, str]]]:
     """Rows that name the same series, and say the same in each qualifying column."""
-    telling = columns.qualifying(sheet, layout.columns)
-    if not layout.by:
-        yield from (("", part, said) for part, said in sheet.parts(telling))
+    tag_columns = columns.qualifying(sheet, schema.columns)
+    if not schema.by:
+        yield from (("", part, tags) for part, tags in sheet.parts(tag_columns))
         return
-    by = sheet.column(layout.by[0])
-    for part, said in sheet.parts([by, *telling]):
-        if not (word := key(said[by])):
+    by = sheet.column(schema.by[0])
+    for part, tags in sheet.parts([by, *tag_columns]):
+        if not (word := key(tags[by])):
             raise part.bad_cell(0, by, "names no program or series. Fill it in.")
-        if series := layout.by[1].get(word):
-            yield series, part, said | {by: " ".join(header_words(said[by]))}  # as in "RRS (RT)"
+        if series := schema.by[1].get(word):
+            yield series, part, tags | {by: " ".join(header_words(tags[by]))}  # as in "RRS (RT)"
         else:
             sheet.note(f"Left out: the unknown {sheet.header.names[by]} {word.upper()[:30]!r}.")
 
 
 def _read_part(
-    layout: Layout, sheet: Sheet, by_row: str, said: dict[int, str], times: Times
+    schema: Schema, sheet: Sheet, by_row: str, tags: dict[int, str], times: Times
 ) -> list[Reading]:
     wanted = {
         by_row if series == BY_ROW else series: names
-        for series, names in layout.values.items()
+        for series, names in schema.values.items()
         if sheet.header.has(names) and (not by_row or series in (BY_ROW, by_row))
     }
     values: dict[str, list[float]] = {}
-    troubles = []
+    unread = []
     for series, names in wanted.items():
-        for column in columns.candidates(sheet, series, names, said):
-            found = columns.words_of(sheet, series, column, said, list(wanted))
+        for column in columns.candidates(sheet, series, names, tags):
+            found = columns.words_of(sheet, series, column, tags, list(wanted))
             if series == ENERGY:
-                name = MARKETS[_market(layout, sheet, column, found, times)]
-            elif series in PROGRAMS and _is_real_time(layout, sheet, column, found, times):
+                name = MARKETS[_market(schema, sheet, column, found, times)]
+            elif series in PROGRAMS and _is_real_time(schema, sheet, column, found, times):
                 sheet.note(_REAL_TIME_ANCILLARY)
                 continue
             else:
@@ -91,37 +91,37 @@ def _read_part(
                 # A name that only resembles one of ours need not stop the other columns.
                 if sheet.header.keys[column] in names:
                     raise
-                troubles.append((column, error))
+                unread.append((column, error))
                 continue
             columns.refuse_truth_values(sheet, name, column)
             columns.check_size(sheet, name, column, numbers, times.starts)
             values[name] = numbers
-    for column, trouble in troubles:
+    for column, cause in unread:
         if not values:
-            raise trouble
+            raise cause
         sheet.note(f"Left out: the column {sheet.header.names[column]!r}, whose unit is not read.")
-    if layout.adjust:
-        layout.adjust(sheet, values)
+    if schema.adjust:
+        schema.adjust(sheet, values)
     return [
-        r for series, own in values.items() for r in _readings(layout, sheet, series, own, times)
+        r for series, own in values.items() for r in _readings(schema, sheet, series, own, times)
     ]
 
 
-def _market(layout: Layout, sheet: Sheet, column: int, found: Words, times: Times) -> str:
-    """What the file says outranks what its layout implies, and its name counts last."""
+def _market(schema: Schema, sheet: Sheet, column: int, found: Words, times: Times) -> str:
+    """Real-time or day-ahead: from the file's content, then its schema, then its name."""
     stated = found and market_in(" ".join(found))
     if not stated and times.seconds < HOUR_SECONDS and not sheet.header.named:
         return "realtime"  # ERCOT's day-ahead market is hourly
     if market := stated or market_in(" ".join(sheet.remarks)):
         return market
     by_name = market_in(sheet.file_name)
-    if layout.market:
-        if by_name in (None, layout.market) or layout.corrects:
-            return layout.market
+    if schema.market:
+        if by_name in (None, schema.market) or schema.corrects:
+            return schema.market
         if sheet.header.has(FLAG):
             sheet.note("Taken as day-ahead prices, despite its name: it has that report's columns.")
-            return layout.market
-    elif layout.clock is BY_CLOCK and _is_from_history(sheet):
+            return schema.market
+    elif schema.clock is BY_CLOCK and _is_from_history(sheet):
         if by_name != "realtime":
             sheet.note("Taken as day-ahead prices: it is laid out as the history's files of them.")
             return "dayahead"
@@ -147,8 +147,8 @@ def _is_from_history(sheet: Sheet) -> bool:
     return bool(has_style) and last.timestamp() < _HISTORY_END
 
 
-def _is_real_time(layout: Layout, sheet: Sheet, column: int, found: Words, times: Times) -> bool:
-    """Of ancillary prices. ERCOT has had real-time ones only since December 2025."""
+def _is_real_time(schema: Schema, sheet: Sheet, column: int, found: Words, times: Times) -> bool:
+    """Whether ancillary prices are real-time ones, which ERCOT has had since December 2025."""
     stated = market_in(" ".join(found))
     if times.seconds < HOUR_SECONDS or stated:
         return stated != "dayahead"
@@ -157,40 +157,40 @@ def _is_real_time(layout: Layout, sheet: Sheet, column: int, found: Words, times
     if column in sheet.header.named or max(filter(None, times.starts)) < _FIRST_REAL_TIME_ANCILLARY:
         return False
     # ERCOT's day-ahead reports have an "hour ending", and its real-time ones a "delivery hour".
-    may_be_either = layout.clock is BY_CLOCK or sheet.header.has(("deliveryhour",))
-    if not (by_name := market_in(sheet.file_name)) and may_be_either and not layout.corrects:
+    may_be_either = schema.clock is BY_CLOCK or sheet.header.has(("deliveryhour",))
+    if not (by_name := market_in(sheet.file_name)) and may_be_either and not schema.corrects:
         raise UnclearError(
             f"{sheet.name} does not say whether its ancillary prices are real-time or day-ahead. "
             "The table holds day-ahead ones: if they are, add a column 'Market' that says DAM."
         )
-    if not by_name and isinstance(layout.clock, Stamps) and not layout.corrects:
+    if not by_name and isinstance(schema.clock, Stamps) and not schema.corrects:
         sheet.note("Taken as day-ahead ancillary prices, as gridstatus's hourly ones are.")
     return by_name == "realtime"
 
 
 def _readings(
-    layout: Layout, sheet: Sheet, series: str, values: list[float], times: Times
+    schema: Schema, sheet: Sheet, series: str, values: list[float], times: Times
 ) -> Sequence[Reading]:
     rows = zip(times.starts, values, sheet.rows, strict=True)
     readings = [Reading(series, times.seconds, s or 0, value, row[0]) for s, value, row in rows]
     for index, seconds in (times.lasts or {}).items():
         readings[index] = readings[index]._replace(seconds=seconds)
-    if layout.issued:
-        readings = _with_issue_times(layout, sheet, readings)
-    if layout.corrects:
-        readings = [r._replace(rank=k) for r, k in zip(readings, _kinds(sheet), strict=True)]
-    elif layout.has_twins and series == ENERGY_COLUMNS[0]:
+    if schema.issued:
+        readings = _with_issue_times(schema, sheet, readings)
+    if schema.corrects:
+        readings = [r._replace(rank=k) for r, k in zip(readings, _weightings(sheet), strict=True)]
+    elif schema.is_paired and series == ENERGY_COLUMNS[0]:
         return list(_one_price_each(sheet, readings))
     elif times.shared:
         return _share_autumn_hour(sheet, readings, set(times.shared))
     return [reading for reading in readings if reading.start]
 
 
-def _with_issue_times(layout: Layout, sheet: Sheet, readings: list[Reading]) -> list[Reading]:
+def _with_issue_times(schema: Schema, sheet: Sheet, readings: list[Reading]) -> list[Reading]:
     """The last correction counts. So does the last forecast from before its day, or else the
     first from before its hour: no hour may see a forecast that did not exist yet."""
-    if sheet.header.has(layout.issued):
-        issued = instants(sheet, time_column(sheet, layout.issued), CENTRAL)
+    if sheet.header.has(schema.issued):
+        issued = instants(sheet, time_column(sheet, schema.issued), CENTRAL)
     elif posted := _POSTED_IN_NAME.search(sheet.file_name):
         try:
             stamp = datetime.strptime(posted[1] + posted[2], "%Y%m%d%H%M%S")
@@ -201,7 +201,7 @@ def _with_issue_times(layout: Layout, sheet: Sheet, readings: list[Reading]) -> 
         return readings
     for index, (reading, when) in enumerate(zip(readings, issued, strict=True)):
         midnight = datetime.fromtimestamp(reading.start, CENTRAL).replace(hour=0, minute=0)
-        if layout.corrects or when <= midnight.timestamp():
+        if schema.corrects or when <= midnight.timestamp():
             readings[index] = reading._replace(issued=when)
         elif when <= reading.start:
             readings[index] = reading._replace(issued=-when)
@@ -224,7 +224,7 @@ def _share_autumn_hour(sheet: Sheet, readings: list[Reading], shared: set[int]) 
     return kept
 
 
-def _kinds(sheet: Sheet) -> list[Rank]:
+def _weightings(sheet: Sheet) -> list[Rank]:
     """Which of a load zone's two prices each row is. `PAIR_MEAN` if it is not labelled."""
     if not sheet.context.zone.startswith(("LZ_", "DC_")):
         return [Rank.PLAIN] * len(sheet.rows)
@@ -241,15 +241,15 @@ def _kinds(sheet: Sheet) -> list[Rank]:
 
 def _one_price_each(sheet: Sheet, readings: Sequence[Reading]) -> Iterator[Reading]:
     kinds: dict[Rank, dict[int, list[Reading]]] = defaultdict(dict)
-    for reading, kind in zip(readings, _kinds(sheet), strict=True):
+    for reading, kind in zip(readings, _weightings(sheet), strict=True):
         kinds[kind].setdefault(reading.start, []).append(reading)
     if Rank.ENERGY_WEIGHTED in kinds:
         sheet.note("real_time_price is the energy-weighted price (LZEW), which load pays.")
         others = kinds[Rank.PLAIN] | kinds[Rank.PAIR_MEAN]
         for start, own in kinds[Rank.ENERGY_WEIGHTED].items():
-            twin = others[start][0].value if start in others else float("inf")
+            unweighted = others[start][0].value if start in others else float("inf")
             for reading in own:
-                yield Reading(*reading[:5], Rank.ENERGY_WEIGHTED, abs(reading.value - twin))
+                yield Reading(*reading[:5], Rank.ENERGY_WEIGHTED, abs(reading.value - unweighted))
         return
     for own in kinds[Rank.PLAIN].values():
         yield from own

@@ -20,7 +20,7 @@ class Rank(IntEnum):
 
 class Reading(NamedTuple):
     series: str
-    seconds: int  # how long it lasts
+    seconds: int  # its duration
     start: int  # Unix seconds; for a daily figure, when its day has ended
     value: float
     row: int

@@ -1,4 +1,4 @@
-"""The step that all layouts share: find a file's header, and the rows of data below it."""
+"""The step that all schemas share: find a file's header, and the rows of data below it."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,13 +11,13 @@ from cryptoas_gym.importing import naming, own_table
 from cryptoas_gym.importing.archives import File, reading
 from cryptoas_gym.importing.context import Context
 from cryptoas_gym.importing.dates import read_stamp
-from cryptoas_gym.importing.grids import Grid, Only, Row, TextGrid, UnknownFileError
 from cryptoas_gym.importing.header import Header, key
 from cryptoas_gym.importing.hour_ending import HourEnding
-from cryptoas_gym.importing.layouts import BARE, GRID, REPORTS, Layout
-from cryptoas_gym.importing.naming import Naming
+from cryptoas_gym.importing.naming import Alias
 from cryptoas_gym.importing.qualifiers import is_qualifier
+from cryptoas_gym.importing.schemas import GRID, HEADERLESS, REPORTS, Schema
 from cryptoas_gym.importing.sheet import CUT_OFF, Sheet, filled, is_blank
+from cryptoas_gym.importing.sources import Filter, Row, RowSource, TextSource, UnknownFileError
 
 # Ten years of one zone's 15-minute prices are 700,000 rows.
 MAX_ROWS = 2_000_000
@@ -25,16 +25,16 @@ _UNIX_TIME = re.compile(r" ?[1-3]\d{9}(\d{3}){0,3}(\.0)?|[1-3]\.\d+[eE]\+?(09|12
 _TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|average|mean)\b", re.IGNORECASE)
 
 
-def sheets_of(file: File, context: Context, wanted: str) -> Iterator[tuple[Layout, Sheet]]:
+def sheets_of(file: File, context: Context, wanted: str) -> Iterator[tuple[Schema, Sheet]]:
     """Each sheet that has a known header and rows below it. `wanted` ends the error for none."""
     unknown, headers, found = [], 0, 0
     with reading(file.name):
-        for grid in file.open_grids():
-            if not (match := _find_sheet(grid, context)):
-                if cause := _why_unknown(grid):
-                    unknown.append((grid.name, cause, _options(grid, context.zone)))
+        for source in file.open_sources():
+            if not (match := _find_sheet(source, context)):
+                if cause := _why_unknown(source):
+                    unknown.append((source.name, cause, _options(source, context.zone)))
                 continue
-            _count_page(grid, match[1])
+            _count_page(source, match[1])
             headers += 1
             if match[1].rows:
                 found += 1
@@ -53,51 +53,51 @@ def sheets_of(file: File, context: Context, wanted: str) -> Iterator[tuple[Layou
 
 @lru_cache(maxsize=256)
 def _match(
-    names: tuple[str, ...], namings: tuple[Naming, ...], zone: str
-) -> tuple[Layout, Header, list[Naming]] | None:
+    names: tuple[str, ...], aliases: tuple[Alias, ...], zone: str
+) -> tuple[Schema, Header, list[Alias]] | None:
     if len(names) < 2:
         return None
     header = Header(names)
-    reports = (layout for layout in REPORTS if layout.fits(header))
-    known = own_table.LAYOUT if own_table.is_table(header) else next(reports, None)
-    described = naming.describe(header, known, namings, zone) if namings else None
+    reports = (schema for schema in REPORTS if schema.fits(header))
+    known = own_table.SCHEMA if own_table.is_table(header) else next(reports, None)
+    described = naming.describe(header, known, aliases, zone) if aliases else None
     return described or ((known, header, []) if known else None)
 
 
-def _top(grid: Grid) -> Iterator[Row]:
-    """The rows that might be the header. A file that opens with a Unix time is given one."""
-    for number, cells in grid.top():
+def _top(source: RowSource) -> Iterator[Row]:
+    """Candidate header rows. A file that opens with a Unix time has none, so one is made."""
+    for number, cells in source.top():
         if number == 1 and cells and _UNIX_TIME.fullmatch(str(cells[0])):
-            yield 0, BARE.get(len(cells)) or [f"column {n + 1}" for n in range(len(cells))]
+            yield 0, HEADERLESS.get(len(cells)) or [f"column {n + 1}" for n in range(len(cells))]
         yield number, cells
 
 
-def _find_sheet(grid: Grid, context: Context) -> tuple[Layout, Sheet] | None:
+def _find_sheet(source: RowSource, context: Context) -> tuple[Schema, Sheet] | None:
     above: list[Sequence[Any]] = []
-    namings = tuple(own for own in context.namings if own.is_for(grid.name))
-    top = _top(grid)
+    aliases = tuple(own for own in context.aliases if own.is_for(source.name))
+    top = _top(source)
     for number, cells in top:
         del above[max(number - 1, 0) :]  # each delimiter starts again from the top
-        if not (match := _match(tuple(map(str, cells)), namings, context.zone)):
+        if not (match := _match(tuple(map(str, cells)), aliases, context.zone)):
             above.append(cells)
             continue
-        layout, header, used = match
-        context.used_namings.update(used)
-        sheet = Sheet(grid, header, layout.title, context)
+        schema, header, used = match
+        context.used_aliases.update(used)
+        sheet = Sheet(source, header, schema.title, context)
         sheet.labels += filter(_is_labels, above[-1:])
         sheet.remarks += [" ".join(filled(row)) for row in above]
-        only = Only(sheet.column(layout.point), context.zone) if layout.point else None
-        if layout is not own_table.LAYOUT and not used and header.has(GRID[:1]):  # of 70 grids
-            only = Only(sheet.column(GRID), "ERCO")
+        only = Filter(sheet.column(schema.point), context.zone) if schema.point else None
+        if schema is not own_table.SCHEMA and not used and header.has(GRID[:1]):  # of 70 grids
+            only = Filter(sheet.column(GRID), "ERCO")
         if only:  # skipping other zones' rows must not skip a row of units
             number = _take_labels(sheet, top, number)
-            grid.delimiter = sheet.delimiter
-        _take_rows(sheet, grid.rows(number, only))
+            source.delimiter = sheet.delimiter
+        _take_rows(sheet, source.rows(number, only))
         if sheet.delimiter and sheet.rows:
-            _check_widths(sheet, grid.ends_mid_line)
-        if only and layout.point and layout.title not in context.points:
-            context.points[layout.title] = _points(grid, number, only.column)
-        return layout, sheet
+            _check_widths(sheet, source.ends_mid_line)
+        if only and schema.point and schema.title not in context.points:
+            context.points[schema.title] = _points(source, number, only.column)
+        return schema, sheet
     return None
 
 
@@ -107,21 +107,21 @@ def _is_labels(row: Sequence[Any]) -> bool:
     return len(cells) > 1 and ("ticker" in map(key, cells) or all(map(is_qualifier, cells)))
 
 
-def _count_page(grid: Grid, sheet: Sheet) -> None:
-    if grid.has_more:
+def _count_page(source: RowSource, sheet: Sheet) -> None:
+    if source.has_more:
         sheet.note("This reply is only a part of its query's result. Give the other pages too.")
-    meta = grid.paging or {}
+    meta = source.paging or {}
     pages, page, query = meta.get("totalPages"), meta.get("currentPage"), meta.get("query")
     if isinstance(pages, float) and isinstance(page, float) and 1 < pages < 1e6:
         asked = query.get("parameters") if isinstance(query, dict) else None
         terms = asked.items() if isinstance(asked, dict) else ()
         same = sorted(f"{k}={v}" for k, v in terms if isinstance(v, str | float) and k != "page")
-        sheet.context.pages[int(pages), f"{sheet.layout} {same}"][int(page)] = sheet.name
+        sheet.context.pages[int(pages), f"{sheet.schema} {same}"][int(page)] = sheet.name
 
 
-def _points(grid: Grid, after: int, column: int) -> set[str]:
+def _points(source: RowSource, after: int, column: int) -> set[str]:
     """Settlement points to suggest, should the one asked for not be there."""
-    rows = grid.sample(after)
+    rows = source.sample(after)
     return {str(cells[column]).strip().upper() for _, cells in rows if len(cells) > column} - {""}
 
 
@@ -171,65 +171,65 @@ def _check_widths(sheet: Sheet, ends_mid_line: bool) -> None:
     if ends_mid_line:
         sheet.open_row, cells = rows[last]
         before = rows[last - 1][1]
-        lost_value = is_blank(cells[-1]) and _reach(cells) < _reach(before) == len(cells)
+        lost_value = is_blank(cells[-1]) and _width(cells) < _width(before) == len(cells)
         if lost_value or len(cells) < (len(before) if last else width):
             raise sheet.error(last, CUT_OFF)
     uneven = [index for index, (_, cells) in enumerate(rows) if len(cells) != width]
     for index in uneven:
         cells = rows[index][1]
         count = f"the row has {len(cells)} cells and the header has {width}."
-        if len(cells) > width and (_reach(cells) > width or len(uneven) < len(rows)):
+        if len(cells) > width and (_width(cells) > width or len(uneven) < len(rows)):
             raise sheet.error(index, f"{count} Put quotes round any number with a comma in it.")
         # Spreadsheets drop the last delimiters over a run of rows whose last cells are empty.
         beside = [rows[other][1] for other in (index - 1, index + 1) if 0 <= other <= last]
-        if len(cells) < min(map(_reach, beside or [sheet.header.names])):
+        if len(cells) < min(map(_width, beside or [sheet.header.names])):
             raise sheet.error(index, f"{count} It is cut off: download or save the file again.")
     for index in uneven:
         number, cells = rows[index]
         rows[index] = number, [*cells, *[""] * (width - len(cells))]
 
 
-def _reach(cells: Sequence[Any]) -> int:
+def _width(cells: Sequence[Any]) -> int:
     """The number of cells up to the last that holds something."""
     return max((place for place, cell in enumerate(cells, 1) if not is_blank(cell)), default=0)
 
 
-def _why_unknown(grid: Grid) -> str | None:
-    """None for an empty grid."""
-    if isinstance(grid, TextGrid):
-        text = grid.opening[:2000].lstrip().lower()
+def _why_unknown(source: RowSource) -> str | None:
+    """None for an empty source."""
+    if isinstance(source, TextSource):
+        text = source.opening[:2000].lstrip().lower()
         if text.startswith("<") and re.search(r"<(!doctype html|html|head|body|title|h1)", text):
             return "is an HTML web page, not data: the site probably sent an error or a login page."
         if text.startswith("<"):
             return "is XML, not a table: the site sent an error, or you need its CSV download."
-    rows = [names for _, cells in _top(grid) if (names := filled(cells))]
+    rows = [names for _, cells in _top(source) if (names := filled(cells))]
     if not rows:
         return None
     cause = "is an unknown kind of file: no known header is in it"
-    found = _header_and_rows(grid)
+    found = _header_and_rows(source)
     names = found[0] if found else max(rows[:5], key=len)
     cause += f" (found {', '.join(names)[:400]!r})."
     header = Header(names)
     if re.search(r"\b(he|hour)0?1 (he|hour)0?2\b", " ".join(header.keys)):
         return f"{cause} It has a column for each hour, and --column needs a row for each."
     spare = [name for name in header.keys if not name.endswith(("flag", "pointtype"))]
-    for layout in REPORTS:
-        lacks = [column[0] for column in layout.columns if not header.has(column)]
-        if len(lacks) != 1 or layout.corrects or not isinstance(layout.clock, HourEnding):
+    for schema in REPORTS:
+        lacks = [column[0] for column in schema.columns if not header.has(column)]
+        if len(lacks) != 1 or schema.corrects or not isinstance(schema.clock, HourEnding):
             continue
-        # Only where a column is absent or misspelt. Another in its place makes another report.
-        known = {name for column in layout.columns for name in column}
+        # Guess only if the column is absent or misspelt, not if another stands in its place.
+        known = {name for column in schema.columns for name in column}
         others = [name for name in spare if name in known or name[:10] != lacks[0][:10]]
-        if len(others) == len(layout.columns) - 1 > 2:
-            return f"{cause} It may be {layout.title}, without the {lacks[0]!r} column."
+        if len(others) == len(schema.columns) - 1 > 2:
+            return f"{cause} It may be {schema.title}, without the {lacks[0]!r} column."
     return cause
 
 
-def _header_and_rows(grid: Grid) -> tuple[list[str], list[Sequence[Any]], list[str]] | None:
+def _header_and_rows(source: RowSource) -> tuple[list[str], list[Sequence[Any]], list[str]] | None:
     """Of an unknown file: the last row before the first that holds a time, and the titles above."""
-    top = list(_top(grid))
+    top = list(_top(source))
     if top and top[-1][0] == 0:  # Parquet and JSON have only names on top
-        top += islice(grid.rows(0, None), 2)
+        top += islice(source.rows(0, None), 2)
     for at, ((_, names), (_, cells)) in enumerate(pairwise(top)):
         if len(filled(names)) > 1 and any(any(read_stamp(cell)) for cell in cells[: len(names)]):
             titles = [" ".join(filled(row)) for _, row in top[:at]]
@@ -237,9 +237,9 @@ def _header_and_rows(grid: Grid) -> tuple[list[str], list[Sequence[Any]], list[s
     return None
 
 
-def _options(grid: Grid, zone: str) -> list[tuple[str, str]]:
-    if not (found := _header_and_rows(grid)):
+def _options(source: RowSource, zone: str) -> list[tuple[str, str]]:
+    if not (found := _header_and_rows(source)):
         return []
     names, rows, titles = found
-    clues = (" ".join(filled(rows[0])), *titles, re.split(r"[/\\]", grid.name)[-1])
+    clues = (" ".join(filled(rows[0])), *titles, re.split(r"[/\\]", source.name)[-1])
     return naming.suggest(names, rows, clues, zone)

@@ -1,4 +1,4 @@
-"""The JSON reply of an API, as grids: one for each list of records in it."""
+"""The JSON reply of an API, as row sources: one for each list of records in it."""
 
 import json
 import re
@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.grids import Grid, Only, Row
+from cryptoas_gym.importing.sources import Filter, Row, RowSource
 
 MAX_CHARACTERS = 1 << 29
 _MAX_LISTS = 100_000
@@ -34,7 +34,7 @@ class _List:
         return _DECODE(self.text, self.starts[range(len(self))[index]])[0]
 
 
-class Reply(Grid):
+class JsonSource(RowSource):
     """The field names count as row 0."""
 
     def __init__(self, name: str, key: str, items: _List, around: dict[str, Any]) -> None:
@@ -65,7 +65,7 @@ class Reply(Grid):
     def top(self) -> Iterator[Row]:
         yield (0, [*self._names, *self._stated]) if self._names else (1, self._cells_of(0))
 
-    def rows(self, after: int, only: Only | None) -> Iterator[Row]:
+    def rows(self, after: int, only: Filter | None) -> Iterator[Row]:
         text, starts = self._items.text, self._items.starts
         for index in range(after, self._count):
             last = index == self._count - 1
@@ -86,7 +86,7 @@ class Reply(Grid):
         return [*cells, *self._stated.values()] if self._names else cells
 
 
-def replies(name: str, blocks: Iterator[str]) -> Iterator[Grid]:
+def replies(name: str, blocks: Iterator[str]) -> Iterator[RowSource]:
     """One reply, or several: in a list, a line each, or one after another."""
     text = ""
     for block in blocks:
@@ -103,17 +103,17 @@ def replies(name: str, blocks: Iterator[str]) -> Iterator[Grid]:
     except (RecursionError, ValueError) as error:
         cause = f"is cut off or damaged JSON ({str(error)[:80]})"
         raise InputError(f"{name} {cause}. Download or save it again.") from error
-    grids = [
-        Reply(f"{name}, list {n} {key}".strip() if len(found) > 1 else name, key, items, around)
-        for n, (key, items, around) in enumerate(found[:_MAX_LISTS], 1)
+    sources = [
+        JsonSource(f"{name}, list {n} {key}".strip() if len(found) > 1 else name, key, *rest)
+        for n, (key, *rest) in enumerate(found[:_MAX_LISTS], 1)
     ]
-    if not grids or len(found) > _MAX_LISTS:
+    if not sources or len(found) > _MAX_LISTS:
         raise InputError(
-            f"{name} is JSON with {'too many lists' if grids else 'no list'} of records. The site "
+            f"{name} is JSON with {'too many lists' if found else 'no list'} of records. The site "
             f"may have sent an error: it begins {' '.join(text[:200].split())!r}. If you wrote it "
             "yourself, write a record for each row."
         )
-    return iter(grids)
+    return iter(sources)
 
 
 def _skip(text: str, at: int) -> tuple[str, int]:

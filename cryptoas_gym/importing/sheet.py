@@ -8,30 +8,30 @@ from datetime import datetime
 from typing import Any
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.context import Context, Round
+from cryptoas_gym.importing.context import Context, Stage
 from cryptoas_gym.importing.dates import consecutive_days, read_stamp, undo_swaps
-from cryptoas_gym.importing.grids import Grid, Options, Row, UnclearError
 from cryptoas_gym.importing.header import Header, Names, key
 from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.qualifiers import foreign, words
+from cryptoas_gym.importing.sources import Options, Row, RowSource, UnclearError
 
 CUT_OFF = "the file is cut off in this row. Download or save it again."
 _NUMERIC_DATE = re.compile(r"\s*\d{1,2}([-/.])\d{1,2}[-/.]")
 
 
 class Sheet:
-    def __init__(self, grid: Grid, header: Header, layout: str, context: Context) -> None:
-        self.name = grid.name
-        self.attrs = grid.attrs
-        self.delimiter = grid.delimiter
+    def __init__(self, source: RowSource, header: Header, schema: str, context: Context) -> None:
+        self.name = source.name
+        self.attrs = source.attrs
+        self.delimiter = source.delimiter
         self.header = header
-        self.layout = layout
+        self.schema = schema
         self.context = context
         self.rows: list[Row] = []
         self.labels: list[Sequence[Any]] = []  # rows of words by the header: units, tickers
-        self.remarks = list(grid.remarks)  # titles and footnotes
-        self.is_from_texas = True  # else its layout's time zone does not hold
-        self.shows_percent = grid.shows_percent
+        self.remarks = list(source.remarks)  # titles and footnotes
+        self.is_from_texas = True  # if not, its schema's default time zone does not apply
+        self.shows_percent = source.shows_percent
         self.open_row: int | None = None  # the last row, if no line break follows it
         self._marks: dict[int, set[str]] = {}
         self._whole: Sheet | None = None
@@ -88,7 +88,7 @@ class Sheet:
         self.context.notes[text][self.name] = None
 
     def column(self, names: Names) -> int:
-        """A column that the layout is known to have."""
+        """A column that the schema is known to have."""
         columns = self.header.matches(names)
         return columns[0] if len(columns) == 1 else self.only_one(columns)
 
@@ -135,7 +135,7 @@ class Sheet:
         return values
 
     def _check_last_number(self, cells: list[str]) -> None:
-        """With no line break after it, only the other numbers can show that it lost digits."""
+        """Refuse a file's last number if it has fewer decimals than all the others: it was cut."""
         *others, last = (len(cell.strip().partition(".")[2]) for cell in cells)
         fixed_decimals = len(others) >= 100 and len(set(others)) == 1
         if cells[-1].endswith(".") or cells[-1] == "-" or (fixed_decimals and last < others[0]):
@@ -198,7 +198,7 @@ class Sheet:
                 index = next(i for i, (one, other) in enumerate(either) if one != other)
                 return by_day if self._is_day_first(index, column, is_american) else by_month
             day_first = runs[1]
-        self.context.day_first_proofs[self.layout].add(day_first)
+        self.context.day_first_proofs[self.schema].add(day_first)
         if day_first:
             self.note("Dates are read day-first: only that order fits them.")
         retyped = [not _NUMERIC_DATE.match(str(cell)) for cell in cells]
@@ -209,8 +209,8 @@ class Sheet:
         return stamps
 
     def _is_day_first(self, index: int, column: int, is_american: bool) -> bool:
-        self.context.wait_until(Round.DATES)
-        proofs = self.context.day_first_proofs[self.layout]
+        self.context.wait_until(Stage.DATES)
+        proofs = self.context.day_first_proofs[self.schema]
         if len(proofs) == 1:
             return True in proofs
         if self.context.day_first is not None:

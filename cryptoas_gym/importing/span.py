@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.layouts import DAILY, PROGRAMS
 from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
+from cryptoas_gym.importing.schemas import DAILY, PROGRAMS
 from cryptoas_gym.importing.wording import moment, runs, stretches
 from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS, TIMEZONE, is_program_price
 

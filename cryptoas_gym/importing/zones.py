@@ -37,10 +37,10 @@ _IN_WORDS = rf"(?<![a-z])(?:{_WORD})(?![a-z])"
 _ANY = re.compile(rf"{_NAMED}|{_OFFSET}|{_IN_WORDS}", re.IGNORECASE)
 
 
-class Zone(NamedTuple):
+class TimeZone(NamedTuple):
     clock: tzinfo
     # People write CST for Central Time all year. This is the zone that they may have meant.
-    loosely: ZoneInfo | None = None
+    local: ZoneInfo | None = None
 
 
 def without_zone(text: str) -> str:
@@ -54,12 +54,12 @@ def hints_at_zone(header: str) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def zone_in(text: str) -> Zone | None:
-    """The zone that this text names, if it is clear."""
+def zone_in(text: str) -> TimeZone | None:
+    """The time zone that this text names, or None if that is unclear."""
     if named := re.search(_NAMED, text, re.IGNORECASE):
         spelt = {name.lower(): name for name in available_timezones()}.get(named[0].lower())
         if spelt:
-            return Zone(ZoneInfo(spelt))
+            return TimeZone(ZoneInfo(spelt))
     plain = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])|(?=[A-Z][a-z])", " ", text))
     zone = _in_words(plain.lower())
     if offset := re.search(_OFFSET, text, re.IGNORECASE):
@@ -67,30 +67,30 @@ def zone_in(text: str) -> Zone | None:
         if hours > 14 or len(re.findall(r"[+−–-] ?\d", text)) > 1:
             return zone if zone and isinstance(zone.clock, ZoneInfo) else None
         fixed = _fixed(hours if offset[1].lower() in ("+", "plus") else -hours)
-        region = zone and (zone.loosely or zone.clock)
-        return Zone(fixed, region if isinstance(region, ZoneInfo) else None)
+        region = zone and (zone.local or zone.clock)
+        return TimeZone(fixed, region if isinstance(region, ZoneInfo) else None)
     return zone
 
 
-def _in_words(plain: str) -> Zone | None:
+def _in_words(plain: str) -> TimeZone | None:
     def has(pattern: str) -> bool:
         return bool(re.search(rf"\b(?:{pattern})\b", plain))
 
     for pattern, name in _PLACES.items():
         if has(pattern):
-            return Zone(ZoneInfo(name))
+            return TimeZone(ZoneInfo(name))
     if has(_ELSEWHERE):
         return None
     for region, (name, hours) in _REGIONS.items():
         winter = has(f"{region[0]}st|{region} standard")
         summer = has(f"{region[0]}dt|{region} daylight")
         if winter != summer:
-            return Zone(_fixed(hours + summer), ZoneInfo(name))
+            return TimeZone(_fixed(hours + summer), ZoneInfo(name))
         if winter or has(f"{region[0]}p?t|{region}"):
-            return Zone(ZoneInfo(name))
+            return TimeZone(ZoneInfo(name))
     if has("cest"):
-        return Zone(_fixed(2), ZoneInfo("Europe/Berlin"))
-    return Zone(UTC) if has(r"(utc|gmt|z|zulu)(?! ?\d)") else None
+        return TimeZone(_fixed(2), ZoneInfo("Europe/Berlin"))
+    return TimeZone(UTC) if has(r"(utc|gmt|z|zulu)(?! ?\d)") else None
 
 
 def _fixed(hours: float) -> timezone:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import archives, grids, import_data, recognise
+from cryptoas_gym.importing import archives, import_data, recognise, sources
 from tests.cryptoas_gym.importing import downloads as d
 
 HEADER = b"Delivery Date,Hour Ending,Repeated Hour Flag,REGDN,REGUP\n"
@@ -108,7 +108,7 @@ def test_rows_may_stop_short_where_their_last_cells_are_empty(tmp_path):
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_row_numbers_hold_across_blocks(line_end, tmp_path, monkeypatch):
-    monkeypatch.setattr(grids, "_BLOCK_CHARACTERS", 101)
+    monkeypatch.setattr(sources, "_BLOCK_CHARACTERS", 101)
     rows = list(d.day_ahead_archive(d.market()))
     rows[70] = (*rows[70][:-1], "oops")
     with pytest.raises(InputError, match="row 71: 'oops'"):

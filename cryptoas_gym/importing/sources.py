@@ -1,6 +1,6 @@
 """Text, a worksheet or Parquet as numbered rows of cells, before any header is known.
 
-A report on every settlement point is mostly other people's rows. Each grid can skip them
+A report on every settlement point is mostly other zones' rows. Each source can skip them
 without parsing them, which is what makes ten years fit in time and memory.
 """
 
@@ -43,14 +43,14 @@ class UnknownFileError(UnclearError):
     """The file is of no kind that we read."""
 
 
-class Only(NamedTuple):
+class Filter(NamedTuple):
     """Rows without this upper-case text in this column may be skipped."""
 
     column: int
     text: str
 
 
-class Grid:
+class RowSource:
     """Rows that are already in memory: a worksheet."""
 
     delimiter = ""
@@ -69,8 +69,8 @@ class Grid:
         """The rows that might be the header."""
         return enumerate(self._cells[:_HEADER_ROWS], 1)
 
-    def rows(self, after: int, only: Only | None) -> Iterator[Row]:
-        """The rows below row `after`. The last are never skipped: a cut or a footnote is there."""
+    def rows(self, after: int, only: Filter | None) -> Iterator[Row]:
+        """The rows below row `after`. The last few are always given, to show a cut or a note."""
         last = len(self._cells) - _FOOT_ROWS
         for number, row in enumerate(self._cells[after:], after + 1):
             if only is None or number > last or only.text in str(row[only.column]).upper():
@@ -81,7 +81,7 @@ class Grid:
         return list(islice(self.rows(after, None), _SAMPLE_ROWS))
 
 
-class TextGrid(Grid):
+class TextSource(RowSource):
     """Delimited text, read a block at a time."""
 
     def __init__(self, name: str, stream: IO[bytes], start: bytes) -> None:
@@ -101,7 +101,7 @@ class TextGrid(Grid):
             for row in islice(reader, _HEADER_ROWS):
                 yield reader.line_num, row
 
-    def rows(self, after: int, only: Only | None) -> Iterator[Row]:
+    def rows(self, after: int, only: Filter | None) -> Iterator[Row]:
         blocks = self.blocks()
         rows = self._all_rows(blocks) if only is None else self._rows_with(only.text, blocks)
         return (row for row in rows if row[0] > after)
@@ -161,7 +161,7 @@ class TextGrid(Grid):
         )
 
     def _decode(self, stream: IO[bytes], start: bytes) -> Iterator[str]:
-        """Blocks that end with a line. Latin-1 keeps the bytes until we see what they are."""
+        """Blocks that end with a line. Read as Latin-1, then decoded again if not ASCII."""
         encoding = _wide_encoding(start) or "latin-1"
         with io.TextIOWrapper(stream, encoding, newline="") as text:
             try:
@@ -206,7 +206,7 @@ def _wide_encoding(start: bytes) -> str | None:
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    # Without a mark, every other byte of Latin text is zero.
+    # Without a byte-order mark, every other byte of Latin text is zero.
     even, odd = start[0:8:2], start[1:8:2]
     if len(start) >= 8 and all(even) and not any(odd):
         return "utf-16-le"
@@ -220,7 +220,7 @@ def _utf8_or_windows(data: bytes) -> str:
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
-class ParquetGrid(Grid):
+class ParquetSource(RowSource):
     """The column names count as row 0."""
 
     def __init__(self, name: str, stream: IO[bytes]) -> None:
@@ -234,7 +234,7 @@ class ParquetGrid(Grid):
         names = self._file.schema_arrow.names
         yield 0, ["" if name.startswith("__index_level_") else name for name in names]
 
-    def rows(self, after: int, only: Only | None) -> Iterator[Row]:
+    def rows(self, after: int, only: Filter | None) -> Iterator[Row]:
         import pyarrow.compute as pc
 
         done = 0

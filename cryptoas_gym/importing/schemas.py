@@ -1,6 +1,6 @@
-"""Every kind of file that the import knows. The first layout that fits a header reads the file.
+"""Every kind of file that the import knows. The first schema that fits a header reads the file.
 
-A layout only describes: `reader` does the reading, and honours the qualifiers of any file.
+A schema only describes: `reader` does the reading, and honours the qualifiers of any file.
 """
 
 import math
@@ -14,22 +14,22 @@ from statistics import median
 
 from cryptoas_gym.importing.clock import Clock, Stamps
 from cryptoas_gym.importing.days import Adjustments, Bars, Snapshots
-from cryptoas_gym.importing.grids import UnclearError
 from cryptoas_gym.importing.header import Header, Names, keys
 from cryptoas_gym.importing.hour_ending import HourEnding
 from cryptoas_gym.importing.sheet import Sheet
+from cryptoas_gym.importing.sources import UnclearError
 from cryptoas_gym.importing.zones import CENTRAL
 from cryptoas_gym.table import BITCOIN_COLUMNS
 
 ENERGY = "energy_price"  # real-time or day-ahead, as the file's market says
-BY_ROW = "row's_price"  # the series that the layout's `by` column names
+BY_ROW = "row's_price"  # the series that the schema's `by` column names
 Values = dict[str, list[float]]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Schema:
     title: str
-    clock: Clock | None  # None for a file that we know only to leave it out
+    clock: Clock | None  # None for a file that is recognised only so as to leave it out
     values: Mapping[str, Names]  # the column of each series; a file needs one of them
     needs: tuple[Names, ...] = ()  # other columns that it must have
     unless: Names = ()  # columns that mark some other report
@@ -38,7 +38,7 @@ class Layout:
     market: str | None = None  # where the file itself does not say
     issued: Names = ()  # when each forecast or correction was published
     corrects: bool = False
-    has_twins: bool = False  # a load zone has a time- and an energy-weighted price
+    is_paired: bool = False  # a load zone has a time- and an energy-weighted price
     adjust: Callable[[Sheet, Values], None] | None = None
 
     @cached_property
@@ -77,13 +77,13 @@ _CORRECTED = keys("pricecorrectiontime pricecorrectiontimeutc")
 _SCED = keys("scedtimestamp scedtimestamputc scedtimestamplocal rtdtimestamp")
 _ANY_MCPC = (*keys("mcpc cappedmcpc mcpccorrected cappedmcpccorrected"), *_BY_PROGRAM[1])
 _MANIFEST = (("name",), ("bytes",), ("sha256",), ("url",))
-_correction = partial(Layout, issued=_CORRECTED, corrects=True)
+_correction = partial(Schema, issued=_CORRECTED, corrects=True)
 _spp_correction = partial(
     _correction, values={ENERGY: ("sppcorrected",)}, point=(*_POINT, "location")
 )
 
 _PRICES = (
-    Layout(
+    Schema(
         "ERCOT real-time ancillary prices",
         None,
         {"rrs_price": _ANY_MCPC},
@@ -96,8 +96,8 @@ _PRICES = (
     _correction(
         "ERCOT ancillary price corrections", _HOURS, {BY_ROW: ("mcpccorrected",)}, by=_BY_PROGRAM
     ),
-    Layout("ERCOT real-time prices", _QUARTERS, _SPP, point=_POINT, has_twins=True),
-    Layout(
+    Schema("ERCOT real-time prices", _QUARTERS, _SPP, point=_POINT, is_paired=True),
+    Schema(
         "ERCOT day-ahead prices",
         HourEnding(keys("hourending"), DATE),
         {ENERGY: keys("settlementpointprice")},
@@ -105,14 +105,14 @@ _PRICES = (
         point=_POINT,
         market="dayahead",
     ),
-    Layout("ERCOT hourly prices", _HOURS, _SPP, point=_POINT, has_twins=True),
-    Layout(
+    Schema("ERCOT hourly prices", _HOURS, _SPP, point=_POINT, is_paired=True),
+    Schema(
         "ERCOT ancillary prices (daily report)", _HOURS, _MCPC, unless=("sasmid",), by=_BY_PROGRAM
     ),
-    Layout("ERCOT ancillary prices (yearly archive)", _HOURS, PROGRAMS),
-    Layout("gridstatus energy prices", _START, _SPP, point=keys("location"), has_twins=True),
-    Layout("gridstatus ancillary prices (long)", _START, _MCPC, by=_BY_PROGRAM),
-    Layout(
+    Schema("ERCOT ancillary prices (yearly archive)", _HOURS, PROGRAMS),
+    Schema("gridstatus energy prices", _START, _SPP, point=keys("location"), is_paired=True),
+    Schema("gridstatus ancillary prices (long)", _START, _MCPC, by=_BY_PROGRAM),
+    Schema(
         "gridstatus ancillary prices (wide)",
         _START,
         PROGRAMS,
@@ -120,13 +120,13 @@ _PRICES = (
         needs=(keys("regulationup regulationdown responsivereserves nonspinningreserves"),),
         unless=keys("region zone"),  # another grid's
     ),
-    Layout(
+    Schema(
         "ERCOT ancillary prices (by clock time)", BY_CLOCK, _MCPC, (), _OTHER_CLOCKS, by=_BY_PROGRAM
     ),
-    Layout(
+    Schema(
         "ERCOT prices (by clock time)", BY_CLOCK, {ENERGY: ("price",)}, (), _OTHER_CLOCKS, ("zone",)
     ),
-    Layout("the history's list of files, which holds no prices", None, {}, _MANIFEST),
+    Schema("the history's list of files, which holds no prices", None, {}, _MANIFEST),
 )
 
 # Load and its forecast
@@ -170,47 +170,47 @@ def _refuse_other_grids(sheet: Sheet, values: Values) -> None:
 
 _FRAME = {"system_load": keys("load"), "load_forecast": keys("loadforecast")}
 _LOAD = (
-    Layout(
+    Schema(
         "ERCOT load forecast",
         HourEnding(_HOUR, keys("deliverydate")),
         {"load_forecast": keys("systemtotal")},
         issued=PUBLISHED,
     ),
-    Layout(
+    Schema(
         "ERCOT load (daily report)", _HOURS, {"system_load": _TOTAL}, ((*_LOAD_ZONES, "operday"),)
     ),
-    Layout(
+    Schema(
         "ERCOT load (yearly archive)",
         Stamps(keys("hourending hourend"), ends=True, default=CENTRAL),
         {"system_load": keys("ercot")},
     ),
-    Layout(
+    Schema(
         "ERCOT load (system-wide demand)",
         Stamps(keys("timeending"), ends=True, default=CENTRAL, day=DATE),
         _DEMAND,
     ),
-    Layout(
+    Schema(
         "EIA load and forecast",
         Stamps(_EIA_TIME, ends=True, is_american=True),
         _DEMAND,
         needs=((*GRID, "totalactualload", "systemtotalforecastload"),),
         unless=keys("subregion subba"),
     ),
-    Layout(
+    Schema(
         "EIA load and forecast (API)",
         Stamps(keys("period"), ends=True, default=UTC),
         {BY_ROW: keys("value")},
         needs=(GRID,),
         by=(keys("type"), {"d": "system_load", "df": "load_forecast"}),
     ),
-    Layout(
+    Schema(
         "the history's load and forecast",
         Stamps(keys("timestamputc"), ends=True),
         {"system_load": keys("actual"), "load_forecast": keys("dayahead")},
         needs=(keys("actual"), keys("dayahead")),
         adjust=_drop_placeholders,
     ),
-    Layout(
+    Schema(
         "gridstatus load forecast",
         _START,
         {"load_forecast": keys("loadforecast systemtotal")},
@@ -218,8 +218,8 @@ _LOAD = (
         issued=PUBLISHED,
         adjust=_refuse_other_grids,
     ),
-    Layout("gridstatus load", _INTERVALS, _FRAME, (), PUBLISHED, adjust=_refuse_other_grids),
-    Layout(
+    Schema("gridstatus load", _INTERVALS, _FRAME, (), PUBLISHED, adjust=_refuse_other_grids),
+    Schema(
         "gridstatus load (by zone)",
         _INTERVALS,
         {"system_load": _TOTAL},
@@ -245,7 +245,7 @@ _HASHPRICE = keys(
 _MINING = {"difficulty": _DIFFICULTY, "hashprice": _HASHPRICE}
 _REVENUE = (keys("isstotntv"), keys("feetotntv"), keys("hashrate"))
 # Files with no header, by the number of their columns.
-BARE = {
+HEADERLESS = {
     12: keys("open_time open high low close volume close_time quote trades base_buy quote_buy _"),
     8: keys("time open high low close vwap volume count"),  # Kraken's API; above, Binance
     7: keys("time open high low close volume trades"),  # Kraken's downloads
@@ -272,52 +272,52 @@ def _refuse_other_series(sheet: Sheet, values: Values) -> None:
 
 
 _BITCOIN = (
-    Layout("Bitcoin prices (CoinGecko)", Snapshots(("snappedat",)), {"btc_price": ("price",)}),
-    Layout("Bitcoin prices (mempool.space)", Snapshots(("time",)), {"btc_price": ("usd",)}),
-    Layout(
+    Schema("Bitcoin prices (CoinGecko)", Snapshots(("snappedat",)), {"btc_price": ("price",)}),
+    Schema("Bitcoin prices (mempool.space)", Snapshots(("time",)), {"btc_price": ("usd",)}),
+    Schema(
         "Bitcoin difficulty (mempool.space)",
         Adjustments(keys("time timestamp")),
         {"difficulty": _DIFFICULTY},
         needs=(keys("height"),),
         unless=_CLOSE + _PRICE + _HASHPRICE,
     ),
-    Layout("Bitcoin prices (CoinMarketCap)", Bars(("timeopen",)), {"btc_price": _CLOSE, **_MINING}),
-    Layout(
+    Schema("Bitcoin prices (CoinMarketCap)", Bars(("timeopen",)), {"btc_price": _CLOSE, **_MINING}),
+    Schema(
         "Bitcoin prices and hashprice (Coin Metrics)",
         _DAYS,
         {"btc_price": keys("priceusd")},
         needs=_REVENUE,
         adjust=_add_hashprice,
     ),
-    Layout("Bitcoin prices (closes)", _DAYS, {"btc_price": _CLOSE, **_MINING}, needs=(_CLOSE,)),
+    Schema("Bitcoin prices (closes)", _DAYS, {"btc_price": _CLOSE, **_MINING}, needs=(_CLOSE,)),
     # Three rows of header: the dates are under "Price", and another row has the tickers.
-    Layout("Bitcoin prices (yfinance)", Bars(("price",)), {"btc_price": ("close",)}),
-    Layout(
+    Schema("Bitcoin prices (yfinance)", Bars(("price",)), {"btc_price": ("close",)}),
+    Schema(
         "Bitcoin prices (Investing.com)",
         _DAYS,
         {"btc_price": ("price",), **_MINING},
         needs=(("price",), keys("open high low vol change")),
     ),
-    Layout(
+    Schema(
         "Bitcoin prices (FRED's API)",
         _DAYS,
         {"btc_price": ("value",)},
         needs=(keys("realtimestart"),),
         adjust=_refuse_other_series,
     ),
-    Layout(
+    Schema(
         "Bitcoin difficulty",
         Bars(DAY, may_be_sparse=True),
         {"difficulty": _DIFFICULTY},
         unless=(*_PRICE, "price", *_HASHPRICE),
     ),
-    Layout(
+    Schema(
         "Bitcoin hashprice or difficulty",
         _DAYS,
         {"btc_price": (*_PRICE, "price"), **_MINING},
         needs=(_DIFFICULTY + _HASHPRICE,),
     ),
-    Layout("Bitcoin prices", _DAYS, {"btc_price": _PRICE}),
+    Schema("Bitcoin prices", _DAYS, {"btc_price": _PRICE}),
 )
 
 REPORTS = (*_PRICES, *_LOAD, *_BITCOIN)

@@ -1,4 +1,4 @@
-"""Read each file with its layout's reader, and keep account of what it was taken for."""
+"""Read each file with its schema's reader, and keep account of what it was taken for."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,14 +9,14 @@ from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing import naming, own_table, reader
 from cryptoas_gym.importing.archives import File
 from cryptoas_gym.importing.clock import FLAGS
-from cryptoas_gym.importing.context import Context, Round, UnsettledError
+from cryptoas_gym.importing.context import Context, DeferredError, Stage
 from cryptoas_gym.importing.days import Snapshots
-from cryptoas_gym.importing.grids import UnclearError, UnknownFileError
 from cryptoas_gym.importing.header import Names, keys
-from cryptoas_gym.importing.layouts import AREA, GRID, TEXAN_POINTS, Layout
-from cryptoas_gym.importing.merge import Ledger
+from cryptoas_gym.importing.merge import Merger
 from cryptoas_gym.importing.recognise import sheets_of
+from cryptoas_gym.importing.schemas import AREA, GRID, TEXAN_POINTS, Schema
 from cryptoas_gym.importing.sheet import Sheet
+from cryptoas_gym.importing.sources import UnclearError, UnknownFileError
 from cryptoas_gym.importing.wording import some
 from cryptoas_gym.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS, is_program_price
 
@@ -24,41 +24,41 @@ _WANTED = "Leave it out, or say what it holds."
 _IN_USE = keys("inuseflag rowiscurrent")  # the model in use, or the current version
 _YES = {word for word, flag in FLAGS.items() if flag}
 _ALL_ERCOT = {"erco", "ercot", "tex", "texas", "total", "system", "systemtotal", "systemwide"}
-# What comes along in a folder or a ZIP. A broken data file there is still an error.
+# Documents inside a folder or a ZIP are skipped. A broken data file there is still an error.
 _DOCUMENTS = (".pdf", ".md", ".txt", ".xml", ".png", ".jpg", ".py", ".ipynb", ".checksum", "readme")
 _MAX_LISTED_PATHS = 60
 # After a file that needs options we read on a little, so that one command can serve them all.
 _MAX_FILES_AFTER_UNCLEAR = 20
 
 
-class Intake:
+class Loader:
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.ledger = Ledger()
+        self.merger = Merger()
         self.other_points: set[str] = set()
-        self._waiting: list[tuple[Layout, Sheet]] = []
+        self._waiting: list[tuple[Schema, Sheet]] = []
         self._files: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
         self._tables: dict[str, set[str]] = {}  # the series that each market table gave
-        self._reported: set[str] = set()  # and those from all other files
-        self._named: dict[str, set[str]] = {}  # but for these, from any market, by their place
-        self.cutting: set[str] = set()  # series that limit the span: a whole table's load does not
+        self._reported: set[str] = set()  # the series that known reports gave
+        self._named: dict[str, set[str]] = {}  # energy prices named by --column, by place
+        self.limiting: set[str] = set()  # the series that limit the table's span
         self.unclear: list[UnclearError] = []
 
     def read(self, files: Iterable[File]) -> None:
         """Stop early, with `unclear` filled, if the user must say more."""
-        patience = _MAX_FILES_AFTER_UNCLEAR
+        files_left = _MAX_FILES_AFTER_UNCLEAR
         for file in files:
             try:
                 self._read_file(file)
             except UnclearError as error:
                 self.unclear.append(error)
-            if self.unclear and not (patience := patience - 1):
+            if self.unclear and not (files_left := files_left - 1):
                 return
-        for self.context.round in (Round.DATES, Round.HOURS):  # sheets that were ambiguous alone
+        for self.context.stage in (Stage.DATES, Stage.HOURS):  # sheets that were ambiguous alone
             waiting, self._waiting = self._waiting, []
-            for layout, sheet in waiting:
+            for schema, sheet in waiting:
                 try:
-                    self._read_sheet(layout, sheet)
+                    self._read_sheet(schema, sheet)
                 except UnclearError as error:
                     self.unclear.append(error)
         for (count, _), pages in self.context.pages.items():
@@ -70,74 +70,74 @@ class Intake:
 
     def _read_file(self, file: File) -> None:
         try:
-            for layout, sheet in sheets_of(file, self.context, _WANTED):
-                self._files[file.given][layout.title].add(file.name)
-                if self._keep_rows(layout, sheet):
-                    self._read_sheet(layout, sheet)
+            for schema, sheet in sheets_of(file, self.context, _WANTED):
+                self._files[file.given][schema.title].add(file.name)
+                if self._keep_rows(schema, sheet):
+                    self._read_sheet(schema, sheet)
         except UnknownFileError:
             if file.name == file.given or not file.name.lower().endswith(_DOCUMENTS):
                 raise
             self.context.notes["Left out: not a data file."][file.name] = None
 
-    def _read_sheet(self, layout: Layout, sheet: Sheet) -> None:
+    def _read_sheet(self, schema: Schema, sheet: Sheet) -> None:
         try:
-            is_table = layout is own_table.LAYOUT or (
-                isinstance(layout.clock, Snapshots)
+            is_table = schema is own_table.SCHEMA or (
+                isinstance(schema.clock, Snapshots)
                 and not sheet.header.named
                 and own_table.has_hourly_bitcoin(sheet)
             )
-            readings = list(own_table.read(sheet)) if is_table else reader.read(layout, sheet)
-        except UnsettledError:
-            self._waiting.append((layout, sheet))
+            readings = list(own_table.read(sheet)) if is_table else reader.read(schema, sheet)
+        except DeferredError:
+            self._waiting.append((schema, sheet))
             return
-        series = self.ledger.add(sheet.name, readings, layout.corrects)
+        series = self.merger.add(sheet.name, readings, schema.corrects)
         if not (is_table and series >= set(ENERGY_COLUMNS)):
-            self.cutting |= series
+            self.limiting |= series
         if is_table:
             self._tables[sheet.name] = series
         elif series & set(ENERGY_COLUMNS) and (sheet.header.named or not sheet.is_from_texas):
-            self._named.setdefault(self._place(layout, sheet), set()).update(series)
+            self._named.setdefault(self._place(schema, sheet), set()).update(series)
         else:
             self._reported |= series
-        if not series and not layout.corrects:
+        if not series and not schema.corrects:
             sheet.note("Left out: it holds no value for the table.")
 
-    def _place(self, layout: Layout, sheet: Sheet) -> str:
+    def _place(self, schema: Schema, sheet: Sheet) -> str:
         """The one node or zone that a file of named columns is about, if it says."""
-        if layout.point:
+        if schema.point:
             return self.context.zone
         has_place = sheet.header.has(naming.PLACE)
         return min(sheet.texts(sheet.column(naming.PLACE)) if has_place else (), default="").upper()
 
-    def _keep_rows(self, layout: Layout, sheet: Sheet) -> bool:
-        if layout is own_table.LAYOUT:
+    def _keep_rows(self, schema: Schema, sheet: Sheet) -> bool:
+        if schema is own_table.SCHEMA:
             return True
-        is_named = layout.title == naming.TITLE
+        is_named = schema.title == naming.TITLE
         if not _keep(sheet, _IN_USE, _YES):
             raise InputError(f"{sheet.name} has no row that is flagged as in use. Leave it out.")
-        is_load = not layout.values.keys().isdisjoint(LOAD_COLUMNS)
+        is_load = not schema.values.keys().isdisjoint(LOAD_COLUMNS)
         for names in (GRID, AREA) if is_load and not is_named else (GRID,):
-            is_chosen = is_named and (layout.point or len(set(sheet.words(names))) == 1)
+            is_chosen = is_named and (schema.point or len(set(sheet.words(names))) == 1)
             if not (is_chosen or _keep(sheet, names, _ALL_ERCOT)):
-                loads = [(s, own) for s, own in layout.values.items() if s in LOAD_COLUMNS]
+                loads = [(s, own) for s, own in schema.values.items() if s in LOAD_COLUMNS]
                 found = [(s, sheet.column(own)) for s, own in loads if sheet.header.has(own)]
                 raise UnclearError(
                     f"{sheet.name} has no row that is about ERCOT (ERCO) as a whole. Leave it "
                     "out, or say that its load is the one you want.",
                     [option for pair in found for option in sheet.option(*pair)],
                 )
-        names = layout.point or (naming.PLACE if is_named else ())
+        names = schema.point or (naming.PLACE if is_named else ())
         if not sheet.header.has(names):
             return True
         zone = self.context.zone
         points = [str(cell).strip().upper() for cell in sheet.cells(sheet.column(names))]
-        if not layout.point and len(set(points)) == 1:
+        if not schema.point and len(set(points)) == 1:
             return True
         wanted = (zone, f"{zone}_EW")  # gridstatus's name for the energy-weighted price
         sheet.rows = [row for row, point in zip(sheet.rows, points, strict=True) if point in wanted]
         if not sheet.rows:
             sheet.note(f"Left out: it has no row for {zone}.")
-            self.other_points.update(points, self.context.points.get(layout.title, ()))
+            self.other_points.update(points, self.context.points.get(schema.title, ()))
         return bool(sheet.rows)
 
     def zone_not_found(self) -> str:
@@ -200,19 +200,19 @@ class Intake:
         return next(iter(zones), None)
 
     def _listing(self) -> list[str]:
-        """A line for each path that the user gave; for very many, a line for each layout."""
+        """A line for each path that the user gave; for very many, a line for each schema."""
         if len(self._files) <= _MAX_LISTED_PATHS:
             return [
                 f"{name}: {title}"
-                for given, layouts in self._files.items()
-                for title, names in layouts.items()
+                for given, schemas in self._files.items()
+                for title, names in schemas.items()
                 for name in _name_files(given, names)
             ]
-        by_layout: dict[str, list[str]] = defaultdict(list)
-        for layouts in self._files.values():
-            for title, names in layouts.items():
-                by_layout[title] += sorted(names)
-        return [f"{some(names, 5)}: {title}" for title, names in by_layout.items()]
+        by_schema: dict[str, list[str]] = defaultdict(list)
+        for schemas in self._files.values():
+            for title, names in schemas.items():
+                by_schema[title] += sorted(names)
+        return [f"{some(names, 5)}: {title}" for title, names in by_schema.items()]
 
 
 def _keep(sheet: Sheet, names: Names, kept: set[str]) -> bool:
@@ -229,6 +229,6 @@ def _name_files(given: str, names: set[str]) -> list[str]:
 
 
 def _kept_notes(attrs: dict[Any, Any]) -> list[Any]:
-    """What was filled or averaged stays true of a table's values. Its old span does not."""
+    """Keep a stored table's notes on its values, and drop those on its span, which may change."""
     stale = ("Left out", "The table's", "No hashprice", "not on offer", "lacks some", " list of ")
     return [note for note in attrs.get("notes", []) if not any(s in str(note) for s in stale)]
