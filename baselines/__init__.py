@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from baselines.agents.base import Agent as Agent
-    from baselines.agents.exact import solve_exact as solve_exact
     from baselines.agents.greedy import solve_greedy as solve_greedy
     from baselines.agents.ogd import ogd_step as ogd_step
     from baselines.agents.registry import make_agent as make_agent
     from baselines.agents.regulation import expected_regulation_cost as expected_regulation_cost
     from baselines.agents.regulation import solve_regulation as solve_regulation
     from baselines.agents.risk_aware import solve_risk_aware as solve_risk_aware
+    from baselines.agents.solvers.exact import solve_exact as solve_exact
     from baselines.agents.ssgd import solve_ssgd as solve_ssgd
     from baselines.evaluation.benchmark import compare as compare
     from baselines.evaluation.rollout import evaluate as evaluate
@@ -26,7 +26,7 @@ _HOMES = {
     "make_agent": "agents.registry",
     "ogd_step": "agents.ogd",
     "rollout": "evaluation.rollout",
-    "solve_exact": "agents.exact",
+    "solve_exact": "agents.solvers.exact",
     "solve_greedy": "agents.greedy",
     "solve_regulation": "agents.regulation",
     "solve_risk_aware": "agents.risk_aware",

@@ -48,6 +48,6 @@ for _task, _id in ENV_IDS.items():
 def __getattr__(name: str) -> Any:
     if name == "import_data":  # the import loads only when a file is read
         return import_module("cryptoas_gym.importing").import_data
-    if name in moved.MOVED:
+    if f"cryptoas_gym.{name}" in moved.MOVED:
         return import_module(f"cryptoas_gym.{name}")
     raise AttributeError(f"module 'cryptoas_gym' has no attribute {name!r}")

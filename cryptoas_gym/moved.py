@@ -7,31 +7,27 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
-    "base": "envs.base",
-    "data.events": "events",
-    "data.importing": "importing",
-    "data.table": "table",
-    "env": "envs.single",
-    "episode_plot": "display.episode_plot",
-    "facility_file": "envs.facility_file",
-    "market": "envs.market",
-    "observation": "envs.observation",
-    "plot_style": "display.style",
-    "render": "display.render",
-    "task": "envs.task",
-    "vector": "envs.vector",
-    "wrappers": "envs.wrappers",
+    "baselines.agents.peak": "baselines.agents.forecasts.peak",
+    "cryptoas_gym.base": "cryptoas_gym.envs.base",
+    "cryptoas_gym.data.importing": "cryptoas_gym.importing",
+    "cryptoas_gym.env": "cryptoas_gym.envs.single",
+    "cryptoas_gym.episode_plot": "cryptoas_gym.display.episode_plot",
+    "cryptoas_gym.facility_file": "cryptoas_gym.envs.facility_file",
+    "cryptoas_gym.market": "cryptoas_gym.envs.market",
+    "cryptoas_gym.observation": "cryptoas_gym.envs.observation",
+    "cryptoas_gym.plot_style": "cryptoas_gym.display.style",
+    "cryptoas_gym.render": "cryptoas_gym.display.render",
+    "cryptoas_gym.task": "cryptoas_gym.envs.task",
+    "cryptoas_gym.vector": "cryptoas_gym.envs.vector",
+    "cryptoas_gym.wrappers": "cryptoas_gym.envs.wrappers",
 }
-_PACKAGE = "cryptoas_gym."
 
 
 class OldPaths(MetaPathFinder, Loader):
     """Answers an import of an old path with the module itself, and loads nothing before then."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        moved = name.startswith(_PACKAGE) and name.removeprefix(_PACKAGE) in MOVED
-        return ModuleSpec(name, self) if moved else None
+        return ModuleSpec(name, self) if name in MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:
-        old = module.__name__
-        sys.modules[old] = import_module(_PACKAGE + MOVED[old.removeprefix(_PACKAGE)])
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])

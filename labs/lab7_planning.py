@@ -19,11 +19,11 @@ from dataclasses import replace
 
 import gymnasium
 import numpy as np
+from baselines.agents.peak import peak_chance
 from labkit import call, check, expect, plot, require, show
 
 import baselines
 import cryptoas_gym
-from baselines.agents.peak import peak_chance
 from cryptoas_gym.display.style import agent_line
 
 DATA = "simulated"  # or "ercot", the real history, after `cryptoas data download`

@@ -1,4 +1,4 @@
-"""Fit the weights of `baselines/agents/peak.py`, and check them: python scripts/fit_peak.py
+"""Fit the weights of `baselines/agents/forecasts/peak.py`, and check them: python scripts/fit_peak.py
 
 It needs the ERCOT history, whose load file starts in mid-2015. Seven summers hold only 28 peaks,
 so the same load is also cut into months that start up to two weeks earlier and later.
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from baselines.agents.peak import Weights, peak_chance
+from baselines.agents.forecasts.peak import Weights, peak_chance
 from baselines.evaluation.rollout import make_env, period_outcomes
 from baselines.evaluation.tables import Table, text_table
 from cryptoas_gym.data import ercot

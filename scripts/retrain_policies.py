@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from baselines.agents.learned import SHIPPED, load_policy
+from baselines.agents.policies.policy import SHIPPED, load_policy
 from baselines.cli.main import run
 from baselines.learning.run import Run
 from baselines.learning.train import train

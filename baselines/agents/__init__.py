@@ -1,1 +1,3 @@
-"""The baseline agents, one policy a file."""
+"""One agent a file. `registry.py` lists them."""
+
+import cryptoas_gym  # noqa: F401 (it answers for the old paths of modules that have moved)

@@ -5,7 +5,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.agents.memory import Memory, Scenarios
+from baselines.agents.forecasts.memory import Memory, Scenarios
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.errors import InputError

@@ -1,7 +1,7 @@
 """`fixed`: the one profile that did best before the period (equation 33, on past hours)."""
 
 from baselines.agents.base import Agent
-from baselines.agents.exact import best_fixed_profile
+from baselines.agents.solvers.exact import best_fixed_profile
 from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.model.arrays import Array
 

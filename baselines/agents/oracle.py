@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from baselines.agents.base import Agent
-from baselines.agents.exact import cheapest_profile
-from baselines.agents.hindsight import Plan, best_plan
-from baselines.agents.tangents import as_planes
+from baselines.agents.solvers.exact import cheapest_profile
+from baselines.agents.solvers.hindsight import Plan, best_plan
+from baselines.agents.solvers.tangents import as_planes
 from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.envs.single import CryptoASEnv
 from cryptoas_gym.errors import InputError

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines.agents import downtime
 from baselines.agents.base import Agent, UnfitAgentError
-from baselines.agents.exact import solve_exact
-from baselines.agents.look_alikes import LookAlikes
-from baselines.agents.site_inputs import peak_value
+from baselines.agents.forecasts.look_alikes import LookAlikes
+from baselines.agents.policies.site_inputs import peak_value
+from baselines.agents.solvers import downtime
+from baselines.agents.solvers.exact import solve_exact
 from cryptoas_gym.envs.hour import Hour, Outcome
 from cryptoas_gym.model.arrays import Array, check_count, check_number
 

@@ -15,13 +15,14 @@ from baselines.agents.base import Agent
 from baselines.agents.even import Even
 from baselines.agents.fixed import Fixed
 from baselines.agents.greedy import Greedy
-from baselines.agents.learned import POLICY_FILE, Learned, load_policy, shipped
+from baselines.agents.learned import Learned, shipped
 from baselines.agents.none import NoCommitment
 from baselines.agents.ogd import OGD
 from baselines.agents.ogd_adaptive import AdaptiveOGD
 from baselines.agents.operator import Operator
 from baselines.agents.oracle import Oracle
 from baselines.agents.planner import Planner
+from baselines.agents.policies.policy import POLICY_FILE, load_policy
 from baselines.agents.regulation import Regulation
 from baselines.agents.risk_aware import RiskAware
 from baselines.agents.scenario import Scenario

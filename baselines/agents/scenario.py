@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.agents.base import Agent
-from baselines.agents.exact import solve_exact
+from baselines.agents.solvers.exact import solve_exact
 from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.model.arrays import Array, Array32, check_count, check_number

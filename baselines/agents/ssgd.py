@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.agents.base import Agent
-from baselines.agents.tangents import as_planes, tangent_into
+from baselines.agents.solvers.tangents import as_planes, tangent_into
 from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.envs.transition import project_into

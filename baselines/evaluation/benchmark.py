@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from baselines.agents import peak
 from baselines.agents.base import UnfitAgentError
+from baselines.agents.forecasts import peak
 from baselines.agents.learned import Learned
 from baselines.agents.oracle import Oracle
 from baselines.agents.planner import Planner

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.agents.exact import best_fixed_profile
 from baselines.agents.learned import describe_task
+from baselines.agents.solvers.exact import best_fixed_profile
 from baselines.evaluation import statistics
 from baselines.evaluation.prose import conclusion
 from baselines.evaluation.provenance import package_versions, span

@@ -9,8 +9,9 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from baselines.agents.learned import Policy, describe_task, features
-from baselines.agents.site_inputs import site_inputs
+from baselines.agents.learned import describe_task
+from baselines.agents.policies.policy import Policy, features
+from baselines.agents.policies.site_inputs import site_inputs
 from baselines.learning.settings import Settings
 from baselines.learning.vec_env import SB3VecEnv
 from cryptoas_gym.envs.base import unwrap

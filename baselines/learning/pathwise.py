@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from baselines.agents.learned import Policy, describe_task
-from baselines.agents.pathwise import PRICE_OUTPUTS, Known, Outlook, known, outlook, shares
-from baselines.agents.site_inputs import market_inputs, peak_value
+from baselines.agents.learned import describe_task
+from baselines.agents.policies.pathwise import PRICE_OUTPUTS, Known, Outlook, known, outlook, shares
+from baselines.agents.policies.policy import Policy
+from baselines.agents.policies.site_inputs import market_inputs, peak_value
 from baselines.evaluation.rollout import make_env, period_outcomes
 from baselines.learning.months import stitched_table
 from baselines.learning.run import Round

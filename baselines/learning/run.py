@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.agents.learned import POLICY_FILE, describe_task
+from baselines.agents.learned import describe_task
+from baselines.agents.policies.policy import POLICY_FILE
 from baselines.evaluation.rollout import make_env
 from baselines.learning.settings import Settings, settings_for
 from cryptoas_gym.envs.market import Market

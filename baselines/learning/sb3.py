@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 from gymnasium.vector import VectorEnv
 
-from baselines.agents.learned import Policy
+from baselines.agents.policies.policy import Policy
 from baselines.learning.augment import Hurdle, varied_table
 from baselines.learning.months import stitched_table
 from baselines.learning.network import algorithm_class, export, new_model

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from baselines.agents.site_inputs import peak_value
+from baselines.agents.policies.site_inputs import peak_value
 from baselines.learning.augment import settled
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.hour import Hour

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
-from baselines.agents.learned import POLICY_FILE
+from baselines.agents.policies.policy import POLICY_FILE
 from baselines.evaluation.benchmark import Summary, run_benchmark
 from baselines.evaluation.statistics import interquartile_mean
 from baselines.evaluation.tables import Table, between, dollars

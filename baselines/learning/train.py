@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from baselines.agents.learned import POLICY_FILE, Policy, describe_task
+from baselines.agents.learned import describe_task
+from baselines.agents.policies.policy import POLICY_FILE, Policy
 from baselines.evaluation.provenance import hours_seen, package_versions
 from baselines.evaluation.rollout import evaluate, period_outcomes, profit
 from baselines.learning.run import (

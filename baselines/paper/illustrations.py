@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
-from baselines.agents.exact import solve_exact
+from baselines.agents.solvers.exact import solve_exact
 from baselines.agents.ssgd import solve_ssgd
 from baselines.paper.column import column_figure
 from cryptoas_gym.display.style import COLOURS

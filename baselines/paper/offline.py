@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.agents.exact import best_fixed_profile
+from baselines.agents.solvers.exact import best_fixed_profile
 from baselines.agents.ssgd import solve_ssgd
 from baselines.evaluation.rollout import profit
 from baselines.paper.claims import Claim, ratio

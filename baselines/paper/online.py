@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
-from baselines.agents.exact import best_fixed_profile
 from baselines.agents.ogd import OGD, gradient_bound
 from baselines.agents.ogd_adaptive import AdaptiveOGD
+from baselines.agents.solvers.exact import best_fixed_profile
 from baselines.evaluation.rollout import evaluate, profit
 from baselines.paper.claims import Claim, ratio
 from baselines.paper.column import column_figure

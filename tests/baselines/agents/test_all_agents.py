@@ -8,7 +8,7 @@ import pytest
 
 from baselines import Agent, evaluate, make_agent, rollout
 from baselines.agents.base import UnfitAgentError
-from baselines.agents.learned import SHIPPED
+from baselines.agents.policies.policy import SHIPPED
 from baselines.agents.registry import AGENTS
 from cryptoas_gym import Facility, InputError, Machine, load_data
 from tests.markets import IDS, make, small_table

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from baselines import evaluate, make_agent, solve_exact
-from baselines.agents.exact import best_fixed_profile
+from baselines.agents.solvers.exact import best_fixed_profile
 from baselines.evaluation.rollout import period_outcomes
 from cryptoas_gym import InputError
 from cryptoas_gym.model import cost, exposure

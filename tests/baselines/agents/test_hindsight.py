@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 
 from baselines import make_agent, rollout
-from baselines.agents.hindsight import best_plan
+from baselines.agents.solvers.hindsight import best_plan
 from cryptoas_gym import Facility, Machine
 from cryptoas_gym.envs.transition import State
 from tests.markets import flat_table, make, seeds, small_table

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from scipy.optimize import linprog
 
 from baselines import compare, evaluate, make_agent, rollout
-from baselines.agents import downtime
-from baselines.agents.peak import peak_chance
+from baselines.agents.forecasts.peak import peak_chance
+from baselines.agents.solvers import downtime
 from baselines.evaluation.rollout import period_outcomes
 from tests.markets import make, seeds, small_table
 

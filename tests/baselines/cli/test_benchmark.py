@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from baselines import evaluate
-from baselines.agents.learned import Policy, describe_task
+from baselines.agents.learned import describe_task
+from baselines.agents.policies.policy import Policy
 from baselines.agents.registry import AGENTS
 from baselines.evaluation.rollout import make_env
 from tests.markets import small_table

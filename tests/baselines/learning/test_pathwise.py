@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from baselines import evaluate, make_agent, rollout
-from baselines.agents.site_inputs import peak_value
+from baselines.agents.policies.site_inputs import peak_value
 from baselines.learning.months import stitched_table
 from baselines.learning.run import Round, Run
 from baselines.learning.settings import settings_for
@@ -40,7 +40,7 @@ def test_the_profit_that_is_differentiated_is_the_environments(untrained):
 def test_the_chain_rule_is_torchs_own_through_the_hours(untrained, monkeypatch):
     import torch
 
-    from baselines.agents.pathwise import Outlook, outlook, shares
+    from baselines.agents.policies.pathwise import Outlook, outlook, shares
 
     pathwise, _, months, network = untrained
     monkeypatch.setattr(pathwise, "_MOST_SLOPE", np.inf)

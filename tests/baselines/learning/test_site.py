@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from baselines import evaluate, make_agent
-from baselines.agents.learned import load_policy
-from baselines.agents.site_inputs import peak_value
+from baselines.agents.policies.policy import load_policy
+from baselines.agents.policies.site_inputs import peak_value
 from baselines.learning import shaping
 from baselines.learning.run import Run
 from baselines.learning.shaping import ShapeSiteReward, Stagger, downtime_value

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from baselines import evaluate, make_agent
-from baselines.agents.learned import SHIPPED, load_policy
+from baselines.agents.policies.policy import SHIPPED, load_policy
 from baselines.learning.run import Run
 from baselines.learning.settings import SETTINGS
 from cryptoas_gym import InputError

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.agents.tangents import as_planes, tangent_into
+from baselines.agents.solvers.tangents import as_planes, tangent_into
 from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.task import Task

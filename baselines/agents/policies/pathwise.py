@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.agents.site_inputs import peak_value
+from baselines.agents.policies.site_inputs import peak_value
 from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model.arrays import Array32

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.agents.peak import peak_chance
+from baselines.agents.forecasts.peak import peak_chance
 from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model.arrays import Array

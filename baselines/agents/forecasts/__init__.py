@@ -1,0 +1,1 @@
+"""What agents remember of the past, and what they expect from it."""
