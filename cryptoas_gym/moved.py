@@ -8,6 +8,7 @@ from types import ModuleType
 
 MOVED = {
     "baselines.agents.peak": "baselines.agents.forecasts.peak",
+    "baselines.evaluation.tables": "baselines.report.tables",
     "cryptoas_gym.base": "cryptoas_gym.envs.base",
     "cryptoas_gym.data.importing": "cryptoas_gym.importing",
     "cryptoas_gym.env": "cryptoas_gym.envs.single",

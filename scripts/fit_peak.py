@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from baselines.agents.forecasts.peak import Weights, peak_chance
 from baselines.evaluation.rollout import make_env, period_outcomes
-from baselines.evaluation.tables import Table, text_table
+from baselines.report.tables import Table, text_table
 from cryptoas_gym.data import ercot
 from cryptoas_gym.envs.hour import Outcome
 from cryptoas_gym.model.arrays import Array, Mask

@@ -16,10 +16,10 @@ from scipy import stats
 from baselines import evaluate, make_agent
 from baselines.cli.main import run
 from baselines.evaluation import statistics
-from baselines.evaluation.pages import fill_blocks
 from baselines.evaluation.rollout import make_env, period_outcomes, profit
 from baselines.evaluation.statistics import Interval
-from baselines.evaluation.tables import Table, markdown_table, text_table
+from baselines.report.pages import fill_blocks
+from baselines.report.tables import Table, markdown_table, text_table
 from cryptoas_gym import simulate_market
 from cryptoas_gym.model.arrays import Array
 

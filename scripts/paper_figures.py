@@ -8,11 +8,11 @@ from typing import Any
 import gymnasium
 
 from baselines import evaluate, make_agent
-from baselines.evaluation.pages import fill_blocks
 from baselines.paper.claims import Finding
 from baselines.paper.experiments import run_experiments
 from baselines.paper.report import Report
 from baselines.paper.setting import SAMPLES
+from baselines.report.pages import fill_blocks
 from cryptoas_gym.files import write_bytes
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"

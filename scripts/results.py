@@ -15,11 +15,11 @@ from matplotlib.image import imsave
 
 from baselines import compare, evaluate, make_agent, rollout
 from baselines.cli.main import run
-from baselines.evaluation import tables
 from baselines.evaluation.benchmark import Summary
-from baselines.evaluation.pages import fill_blocks
 from baselines.evaluation.rollout import make_env
-from baselines.evaluation.tables import Table, between, dollars, label, markdown_table
+from baselines.report import tables
+from baselines.report.pages import fill_blocks
+from baselines.report.tables import Table, between, dollars, label, markdown_table
 from cryptoas_gym.envs.task import TASKS
 from cryptoas_gym.files import atomic_path, write_json
 

@@ -16,10 +16,10 @@ from results import ROOT, profit_and_capture, side_by_side, with_interval
 
 from baselines import compare, make_agent, rollout
 from baselines.cli.main import run
-from baselines.evaluation import tables
-from baselines.evaluation.pages import fill_blocks
 from baselines.evaluation.rollout import make_env
-from baselines.evaluation.tables import Summary, Table, between, dollars, markdown_table
+from baselines.report import tables
+from baselines.report.pages import fill_blocks
+from baselines.report.tables import Summary, Table, between, dollars, markdown_table
 from cryptoas_gym.display.style import agent_line, figure
 from cryptoas_gym.files import atomic_path, write_json
 

@@ -47,9 +47,9 @@ def benchmark(
     from contextlib import redirect_stdout
 
     from baselines.agents.registry import parse_agents
-    from baselines.evaluation import tables
     from baselines.evaluation.benchmark import compare
     from baselines.evaluation.rollout import make_env
+    from baselines.report import tables
     from cryptoas_gym.files import make_folder
 
     shown = options.parse_features(features)

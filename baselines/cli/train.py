@@ -88,8 +88,8 @@ def sweep(
 ) -> None:
     """Train and score over algorithms, seeds and zones."""
     from baselines.evaluation.statistics import FEW_SEEDS
-    from baselines.evaluation.tables import text_table
     from baselines.learning import sweep as sweeping
+    from baselines.report.tables import text_table
 
     grid = options.split(algorithms), options.split(zones), options.split(seeds)
     mine, columns = _facility(facility, task), options.parse_features(features)

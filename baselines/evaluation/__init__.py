@@ -1,1 +1,1 @@
-"""Rollouts, statistics and reports."""
+"""Scoring, statistics and the suite."""

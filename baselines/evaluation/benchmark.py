@@ -20,15 +20,16 @@ from baselines.agents.registry import (
     features_needed,
     is_agent_name,
 )
-from baselines.evaluation import acting, summary, tables, wrapped
+from baselines.evaluation import acting, site, summary, wrapped
 from baselines.evaluation.provenance import overlaps
 from baselines.evaluation.rollout import Result, evaluate, period_outcomes
 from baselines.evaluation.summary import Method
-from baselines.evaluation.tables import Summary as Summary
+from baselines.report import tables
+from baselines.report.tables import Summary as Summary
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.files import make_folder
+from cryptoas_gym.files import make_folder, spreadsheet_text
 from cryptoas_gym.model.arrays import check_count
 
 Progress = Callable[[str, float], object]
@@ -61,16 +62,23 @@ class Comparison:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the report, its tables and its figures, as `cryptoas benchmark --out` does."""
-        from baselines.evaluation.report import write_report
+        from baselines.report.folder import Scores, write_report
 
         make_folder(Path(folder))
-        write_report(self, Path(folder))
+        task, rows = self.market.task, slice(self.market.first_row, self.market.end_row)
+        hours = self.market.table.iloc[rows].set_axis(self.market.times[rows])
+        hourly = {
+            label: result.hourly.assign(off_mw=site.off_mw(result, task, self.outcomes))
+            for label, result in self.results.items()
+        }
+        scores = Scores(self.summary, hourly, hours.assign(is_peak=self.outcomes.peaks()))
+        write_report(scores, _hourly_csv(self), Path(folder))
 
     def __repr__(self) -> str:
         return tables.as_text(self.summary, with_mine=False)
 
     def _repr_html_(self) -> str:
-        from baselines.evaluation.html import scores_html
+        from baselines.report.html import scores_html
 
         return scores_html(self.summary)
 
@@ -224,3 +232,22 @@ def _seen(agent: Any) -> list[dict[str, str]]:
     seen = agent.policy.about["seen"] if isinstance(agent, Learned) else []
     chases_peaks = isinstance(agent, Planner) or (seen and agent.task.site is not None)
     return [*seen, peak.FITTED_ON] if chases_peaks else seen
+
+
+def _hourly_csv(benchmark: Comparison) -> str:
+    """A row for each agent, run and hour. `run` and `reward` are there if they say anything."""
+    all_runs = [run for runs in benchmark.runs.values() for run in runs]
+    shaped = any(run.is_shaped for run in all_runs)
+    times = [hour.isoformat() for hour in all_runs[0].hourly.index]
+    frames = []
+    for name, runs in benchmark.runs.items():
+        for number, run in enumerate(runs):
+            frame = (run.hourly.round(4) + 0.0).rename(columns=spreadsheet_text)
+            frame.insert(0, "agent", spreadsheet_text(name))
+            frame.insert(0, "time", times)
+            if len(all_runs) > len(benchmark.runs):
+                frame["run"] = number
+            if shaped:
+                frame["reward"] = run.reward
+            frames.append(frame)
+    return pd.concat(frames).to_csv(index=False, lineterminator="\n")

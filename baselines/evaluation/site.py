@@ -10,10 +10,8 @@ from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model import exposure
 
 
-def site_hours(result: Result, task: Task, hours: Outcome) -> pd.DataFrame:
-    """Each hour's `off_mw` and `downtime_left_mwh`, and whether it `is_peak`."""
-    off_mw = (result.profiles_mw * exposure(hours.deployment, task.downward)).sum(axis=1)
-    return result.hourly[["downtime_left_mwh"]].assign(off_mw=off_mw, is_peak=hours.peaks())
+def off_mw(result: Result, task: Task, hours: Outcome) -> Any:
+    return (result.profiles_mw * exposure(hours.deployment, task.downward)).sum(axis=1)
 
 
 def site_figures(
@@ -22,7 +20,8 @@ def site_figures(
     """The profit's four parts in $/h, and each month's downtime and peak. None if it is no site."""
     if task.site is None:
         return None
-    table, capacity_mw = site_hours(result, task, hours), task.facility.capacity_mw
+    table = result.hourly.assign(off_mw=off_mw(result, task, hours), is_peak=hours.peaks())
+    capacity_mw = task.facility.capacity_mw
     months = {}
     for month, own in table.groupby(pd.DatetimeIndex(table.index).tz_localize(None).to_period("M")):
         peak = own[own["is_peak"]]

@@ -10,10 +10,10 @@ import pandas as pd
 from baselines.agents.learned import describe_task
 from baselines.agents.solvers.exact import best_fixed_profile
 from baselines.evaluation import statistics
-from baselines.evaluation.prose import conclusion
 from baselines.evaluation.provenance import package_versions, span
 from baselines.evaluation.rollout import Result, period_outcomes, profit
 from baselines.evaluation.site import site_figures
+from baselines.report.prose import conclusion
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.single import CryptoASEnv
@@ -122,6 +122,7 @@ def totals(result: Result, unit: str) -> pd.DataFrame:
 def _score(method: Method, bound: Result) -> Figures:
     result, scores = method.mean, method.scores
     worst_days = [statistics.worst_days(run.hourly["profit"]) for run in method.runs]
+    worst = statistics.daily_profit(result.hourly["profit"]).nsmallest(3)
     seeds = {
         "runs": scores,
         "standard_deviation": float(pd.Series(scores).std()),
@@ -136,6 +137,7 @@ def _score(method: Method, bound: Result) -> Figures:
         "reward_per_hour": _finite(result.reward_per_hour),
         "is_shaped": result.is_shaped,
         "worst_days_profit_per_day": float(np.mean(worst_days)),
+        "worst_days": {f"{day:%Y-%m-%d}": float(total) for day, total in worst.items()},
         "windfall_per_hour": float(result.hourly["windfall"].mean()),
         "committed_mw": float(result.profiles_mw.sum(axis=1).mean()),
         "is_bound": method.is_bound,

@@ -16,9 +16,9 @@ from typing import Any
 from baselines.agents.policies.policy import POLICY_FILE
 from baselines.evaluation.benchmark import Summary, run_benchmark
 from baselines.evaluation.statistics import interquartile_mean
-from baselines.evaluation.tables import Table, between, dollars
 from baselines.learning.run import MODEL_FILE, RECORD_FILE, Run, read_record
 from baselines.learning.settings import require
+from baselines.report.tables import Table, between, dollars
 from cryptoas_gym.data.load import load_data
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import make_folder, write_bytes, write_json

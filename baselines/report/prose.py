@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from baselines.evaluation.statistics import FEW_SEEDS
-
 Summary = dict[str, Any]
 
 
@@ -113,8 +111,9 @@ def notes(summary: Summary) -> list[str]:
         )
     seeds = [score["seeds"] for score in agents.values() if score["seeds"]]
     if seeds:
-        few = f" {FEW_SEEDS}" * any(own["interval"] is None for own in seeds)
-        lines.append(f"A method with several seeds is scored by their mean.{few}")
+        lines.append("A method with several seeds is scored by their mean.")
+        if any(own["interval"] is None for own in seeds):
+            lines[-1] += " Fewer than 5 seeds are too few for an interval across seeds."
     if any(score["is_shaped"] for score in agents.values()):
         lines.append("Reward is the mean for an hour as the wrappers gave it, in their own units.")
     for name, score in agents.items():

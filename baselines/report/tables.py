@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from baselines.evaluation.prose import Summary as Summary
-from baselines.evaluation.prose import between as between
-from baselines.evaluation.prose import dollars as dollars
-from baselines.evaluation.prose import heading, interval_name, notes
-from baselines.evaluation.prose import is_site as is_site
+from baselines.report.prose import Summary as Summary
+from baselines.report.prose import between as between
+from baselines.report.prose import dollars as dollars
+from baselines.report.prose import heading, interval_name, notes
+from baselines.report.prose import is_site as is_site
 
 _PLAIN_FIGURES = (
     "total_dollars",

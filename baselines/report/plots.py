@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from baselines.evaluation import site, tables
-from baselines.evaluation.benchmark import Comparison
-from baselines.evaluation.prose import interval_name
+from baselines.report import tables
+from baselines.report.prose import interval_name
 from cryptoas_gym.display.style import COLOURS, agent_line, program_colour
 from cryptoas_gym.files import legible
 
@@ -25,9 +24,18 @@ _PANELS_ACROSS = 3
 _GREY = "#555555"
 
 
-def plots(found: Comparison) -> dict[str, tuple[Size, Callable[[Figure], None]]]:
+class Scores(NamedTuple):
+    summary: tables.Summary
+    hourly: dict[str, pd.DataFrame]  # each label's `Result.hourly`
+    market: pd.DataFrame  # each hour's `real_time_price`, `is_peak` and, if known, `system_load`
+
+    def profiles_mw(self, name: str) -> pd.DataFrame:
+        return self.hourly[name][[f"{p}_mw" for p in self.summary["settings"]["programs"]]]
+
+
+def plots(found: Scores) -> dict[str, tuple[Size, Callable[[Figure], None]]]:
     """Each plot's name, its size in inches, and what draws it."""
-    count, programs = len(found.results), len(found.summary["settings"]["programs"])
+    count, programs = len(found.hourly), len(found.summary["settings"]["programs"])
     rows = math.ceil(len(_taking_part(found)) / _PANELS_ACROSS)
     panels_height = 0.9 + 1.1 * rows + 0.22 * math.ceil(programs / 3)
     heights: dict[str, tuple[float, Callable[..., None]]] = {
@@ -45,17 +53,17 @@ def plots(found: Comparison) -> dict[str, tuple[Size, Callable[[Figure], None]]]
     }
 
 
-def _name(found: Comparison, name: str, longest: int = 18) -> str:
+def _name(found: Scores, name: str, longest: int = 18) -> str:
     return legible(tables.shortened(tables.label(name, found.summary["agents"][name]), longest))
 
 
-def _ranked(found: Comparison) -> list[str]:
-    return sorted(found.results, key=lambda name: -found.results[name].profit_per_hour)
+def _ranked(found: Scores) -> list[str]:
+    return sorted(found.hourly, key=lambda name: -found.hourly[name]["profit"].mean())
 
 
-def _taking_part(found: Comparison) -> list[str]:
-    names = [name for name, result in found.results.items() if result.profiles_mw.any()]
-    return names or list(found.results)[:1]
+def _taking_part(found: Scores) -> list[str]:
+    names = [name for name in found.hourly if found.profiles_mw(name).any(axis=None)]
+    return names or list(found.hourly)[:1]
 
 
 def _unit(largest: float) -> tuple[str, float]:
@@ -70,7 +78,7 @@ def _date_axis(axes: Any) -> None:
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-def _intervals(figure: Figure, found: Comparison) -> None:
+def _intervals(figure: Figure, found: Scores) -> None:
     summary, taking_part = found.summary, _taking_part(found)
     names = [name for name in _ranked(found) if name in taking_part]
     shown = {"Profit": [summary["agents"][name] for name in names]}
@@ -91,7 +99,7 @@ def _intervals(figure: Figure, found: Comparison) -> None:
     figure.suptitle(f"Means, with {interval_name(summary)}s", fontsize=11)
 
 
-def _highlighted(found: Comparison) -> list[str]:
+def _highlighted(found: Scores) -> list[str]:
     """The bound, the reference and the best of the rest, in the order of their profit."""
     ranked, summary = _ranked(found), found.summary
     first = [n for n in ranked if summary["agents"][n]["is_bound"] or n == summary["reference"]]
@@ -101,11 +109,10 @@ def _highlighted(found: Comparison) -> list[str]:
     return [name for name in ranked if name in kept]
 
 
-def _cumulative_profit(figure: Figure, found: Comparison) -> None:
+def _cumulative_profit(figure: Figure, found: Scores) -> None:
     axes, named = figure.subplots(), _highlighted(found)
     totals = {
-        name: result.hourly["profit"].cumsum().tz_localize(None)
-        for name, result in found.results.items()
+        name: hourly["profit"].cumsum().tz_localize(None) for name, hourly in found.hourly.items()
     }
     prefix, divisor = _unit(max(total.abs().max() for total in totals.values()))
     others = [totals[name] / divisor for name in totals if name not in named]
@@ -134,15 +141,15 @@ def _legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
     figure.legend(handles, labels, loc="outside upper center", ncols=across, columnspacing=1)
 
 
-def _commitments(figure: Figure, found: Comparison, by: str) -> None:
+def _commitments(figure: Figure, found: Scores, by: str) -> None:
     """A panel for each agent that commits anything."""
     names, programs = _taking_part(found), found.summary["settings"]["programs"]
     colours = [program_colour(name, among=programs) for name in programs]
     across = min(len(names), _PANELS_ACROSS)
     grid = figure.subplots(math.ceil(len(names) / across), across, sharey=True, squeeze=False)
     for place, name in enumerate(names):
-        axes, result = grid.flat[place], found.results[name]
-        means = pd.DataFrame(result.profiles_mw).groupby(getattr(result.hourly.index, by)).mean()
+        axes, profiles_mw = grid.flat[place], found.profiles_mw(name)
+        means = profiles_mw.groupby(getattr(profiles_mw.index, by)).mean()
         steps = range(24) if by == "hour" else range(1, 13)
         stacked = means.reindex(steps, fill_value=0).to_numpy().repeat(2, axis=0).T
         edges = np.add.outer(steps, [-0.5, 0.5]).ravel()
@@ -161,7 +168,7 @@ def _commitments(figure: Figure, found: Comparison, by: str) -> None:
     _legend(figure, [Patch(color=colour) for colour in colours], labels)
 
 
-def _profit_parts(figure: Figure, found: Comparison) -> None:
+def _profit_parts(figure: Figure, found: Scores) -> None:
     """Gains stack to the right of zero, and losses to the left."""
     axes, names, scores = figure.subplots(), _ranked(found), found.summary["agents"]
     parts = pd.DataFrame(scores[name]["site"]["profit_parts"] for name in names)
@@ -181,7 +188,7 @@ def _profit_parts(figure: Figure, found: Comparison) -> None:
     )
 
 
-def _site_agents(found: Comparison) -> list[str]:
+def _site_agents(found: Scores) -> list[str]:
     """The best agent, beside the operator's rule or the next best, and the bound."""
     ranked, scores = _ranked(found), found.summary["agents"]
     rivals = [name for name in ranked if not scores[name]["is_bound"]]
@@ -189,28 +196,26 @@ def _site_agents(found: Comparison) -> list[str]:
     return kept + [name for name in ranked if scores[name]["is_bound"]][:1]
 
 
-def _site_month(figure: Figure, found: Comparison) -> None:
+def _site_month(figure: Figure, found: Scores) -> None:
     """The summer month with the highest mean price, or failing one, any month with the highest."""
-    names, hours = _site_agents(found), found.outcomes
-    own = {name: site.site_hours(found.results[name], found.market.task, hours) for name in names}
-    times = pd.DatetimeIndex(own[names[0]].index).tz_localize(None)
-    months, peaks = times.to_period("M"), hours.peaks()
-    prices = pd.Series(hours.real_time_price).groupby(months).mean()
+    names, hours = _site_agents(found), found.market
+    times = pd.DatetimeIndex(hours.index).tz_localize(None)
+    months, peaks = times.to_period("M"), hours["is_peak"].to_numpy()
+    prices = hours["real_time_price"].groupby(months).mean()
     month = prices[months[peaks] if peaks.any() else prices.index].idxmax()
     rows = np.flatnonzero(months == month)
     panels = figure.subplots(len(names) + 3, sharex=True)
     load, price, *stops, left = panels
-    if "system_load" in found.market.table:
-        load_mw = found.market.table["system_load"].to_numpy(float)[found.market.first_row + rows]
-        load.plot(times[rows], load_mw / 1000, color=_GREY, linewidth=0.8)
+    if "system_load" in hours:
+        load.plot(times[rows], hours["system_load"].iloc[rows] / 1000, color=_GREY, linewidth=0.8)
         load.set_title("The grid's load, GW", fontsize=10)
     else:
         load.set_title("The table has no load", fontsize=10)
-    price.plot(times[rows], hours.real_time_price[rows], color=_GREY, linewidth=0.8)
+    price.plot(times[rows], hours["real_time_price"].iloc[rows], color=_GREY, linewidth=0.8)
     price.set_title("Real-time price, $/MWh", fontsize=10)
     capacity_mw = tables.capacity_mw(found.summary)
     for axes, name, colour, dashes in zip(stops, names, (0, 1, 6), ("-", "--", ":"), strict=False):
-        table = own[name].iloc[rows]
+        table = found.hourly[name].iloc[rows]
         axes.fill_between(times[rows], table["off_mw"], step="post", color=COLOURS[colour], lw=0.3)
         axes.set_title(f"MW off: {_name(found, name, 30)}", fontsize=10)
         axes.set(ylim=(0, 1.05 * capacity_mw), yticks=[0, capacity_mw])

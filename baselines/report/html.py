@@ -4,10 +4,8 @@ import base64
 from html import escape
 from pathlib import Path
 
-from baselines.evaluation import prose, tables
-from baselines.evaluation.benchmark import Comparison
-from baselines.evaluation.statistics import daily_profit
-from baselines.evaluation.tables import Summary, Table
+from baselines.report import prose, tables
+from baselines.report.tables import Summary, Table
 
 _PARTS_NOTE = (
     "Reserves are the payments for the grid's programs, less the mining lost to their deployment. "
@@ -16,9 +14,7 @@ _PARTS_NOTE = (
 )
 
 
-def as_html(benchmark: Comparison, pictures: dict[str, bytes]) -> str:
-    summary = benchmark.summary
-
+def as_html(summary: Summary, pictures: dict[str, bytes]) -> str:
     def picture(name: str) -> str:
         source = "data:image/png;base64," + base64.b64encode(pictures[name]).decode()
         return f'<img alt="{name.replace("_", " ")}" src="{source}">'
@@ -42,7 +38,7 @@ def as_html(benchmark: Comparison, pictures: dict[str, bytes]) -> str:
         _table(tables.mine_table(summary)),
         f'<p class="note">{tables.mine_note(summary)}</p>',
         "<h2>Each agent's worst days, in $</h2>",
-        _table(_worst_days(benchmark)),
+        _table(_worst_days(summary)),
         "<h2>To reproduce</h2>",
         f"<pre>{escape(summary['settings'].get('command', 'Run from Python.'))}</pre>",
         f'<p class="note">Data hash (SHA-256): {summary["data_hash"]}</p>',
@@ -78,16 +74,11 @@ def _titled(found: dict[str, Table]) -> list[str]:
     ]
 
 
-def _worst_days(benchmark: Comparison) -> Table:
+def _worst_days(summary: Summary) -> Table:
     rows = []
-    for name, result in benchmark.results.items():
-        worst = daily_profit(result.hourly["profit"]).nsmallest(3)
-        cells = [
-            text
-            for day, total in worst.items()
-            for text in (f"{day:%Y-%m-%d}", tables.dollars(total))
-        ]
-        rows.append([tables.label(name, benchmark.summary["agents"][name]), *cells])
+    for name, score in summary["agents"].items():
+        days = [(day, tables.dollars(total)) for day, total in score["worst_days"].items()]
+        rows.append([tables.label(name, score), *(cell for day in days for cell in day)])
     header = ["agent", "worst day", "profit", "second", "profit", "third", "profit"]
     return Table(header[: len(rows[0])], rows)
 

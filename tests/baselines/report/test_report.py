@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import pytest
 
 from baselines import compare
-from baselines.evaluation.tables import Table, pieces
+from baselines.report.tables import Table, pieces
 from cryptoas_gym import Program
 from tests.markets import make
 
