@@ -360,11 +360,16 @@ show(table)
 # %% [markdown]
 # ### Your turn, then the test
 #
-# Take ten minutes to improve `final_policy`: the day-ahead price and `reg_down` are still unused.
+# Take ten minutes to improve on `rule`: the day-ahead price and `reg_down` are still unused. Write
+# your ideas in `final_policy`, and leave exercise 2's cell as it is, since that one is marked.
 # Score each idea on `validation`, with `lead_interval` against `mine`, and count your tries.
 
+
 # %%
-final_policy = with_threshold(best)
+def final_policy(observation):
+    hour = decode(observation)
+    return rule(hour, best)
+
 
 # %% [markdown]
 # Write down the profit that you expect. Then run the next cell, **once**. `fixed` is the one

@@ -2,7 +2,7 @@
 
 import re
 import runpy
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from cryptoas_gym.errors import InputError
-from labs.grader.statements import Statement, definitions, needed, parse
+from labs.grader.cells import ipython_names
+from labs.grader.statements import Statement, definitions, needed, read_notebook
 
 Names = dict[str, Any]
 
@@ -55,29 +56,43 @@ class Marker:
             self.cases = [found[f"exercise_{n + 1}"] for n in range(len(lab.answers))]
         except KeyError as error:
             raise InputError(f"{cases} needs a function {error}, for the unseen cases.") from None
-        source = [s for n, cell in enumerate(lab.cells) for s in parse(cell, n)]
+        source = read_notebook(lab.cells)
         wanted = {name for s in source if s.cell in lab.checks for name in s.reads}
         self.teacher = _fresh_names()
-        for statement in needed(source, wanted, lab.checks[-1], lab.answers, self.teacher):
-            exec(statement.code, self.teacher)
+        solutions = {name: definitions(source, name)[0] for name in lab.answers}
+        for statement in needed(source, wanted, lab.checks[-1], solutions, self.teacher):
+            statement.run(self.teacher)
 
     def mark(self, cells: list[str], exercise: int, failed: Collection[int] = ()) -> str:
-        """Why an exercise fails, or "" if it passes. Exercises count from 1.
+        """Why an exercise fails, or "" if any attempt at it passes. Exercises count from 1."""
+        attempts = range(self.count_attempts(cells, exercise))
+        faults = [self.mark_attempt(cells, exercise, failed, {exercise: n}) for n in attempts]
+        return faults[0] if all(faults) else ""
 
-        The teacher's answers stand in for those that have `failed`, so that a slip costs one mark.
+    def count_attempts(self, cells: list[str], exercise: int) -> int:
+        """At least one, so that a missing answer gets its note."""
+        return len(definitions(read_notebook(cells), self.lab.answers[exercise - 1])) or 1
+
+    def mark_attempt(
+        self, cells: list[str], exercise: int, failed: Collection[int], attempts: Mapping[int, int]
+    ) -> str:
+        """`attempts` says which definition to use for an exercise, from 0 for the newest.
+
+        The teacher's answers replace those that have `failed`, so that a slip costs one mark.
         """
-        answer = self.lab.answers[exercise - 1]
-        notebook: list[Statement] = []
-        for number, cell in enumerate(cells):
-            with suppress(SyntaxError, ValueError):  # such a cell does nothing in Jupyter either
-                notebook += parse(cell, number)
-        if not definitions(notebook, answer):
+        notebook, answer = read_notebook(cells), self.lab.answers[exercise - 1]
+        chosen = {
+            name: found[attempts.get(number, 0)]
+            for number, name in enumerate(self.lab.answers, 1)
+            if (found := definitions(notebook, name))
+        }
+        if answer not in chosen:
             return f"No cell defines {answer}, or its cell has a syntax error."
 
-        stand_ins = {name: self.teacher[name] for name in (self.lab.answers[n - 1] for n in failed)}
-        fault = self._try(notebook, exercise, stand_ins)
+        replaced = {name: self.teacher[name] for name in (self.lab.answers[n - 1] for n in failed)}
+        fault = self._try(notebook, exercise, chosen, replaced)
         # The answer may be right only with the student's own faulty helper, by making up for it.
-        if fault and stand_ins and not self._try(notebook, exercise, {}):
+        if fault and replaced and not self._try(notebook, exercise, chosen, {}):
             return ""
         return fault
 
@@ -85,13 +100,15 @@ class Marker:
         rng = np.random.default_rng([2303, exercise])  # all students get the same cases
         self.cases[exercise - 1](SimpleNamespace(**student), SimpleNamespace(**self.teacher), rng)
 
-    def _try(self, notebook: list[Statement], exercise: int, stand_ins: Names) -> str:
+    def _try(
+        self, notebook: list[Statement], exercise: int, chosen: dict[str, Statement], given: Names
+    ) -> str:
         answer, answers = self.lab.answers[exercise - 1], self.lab.answers
-        own = _fresh_names() | stand_ins
-        cell = definitions(notebook, answer)[-1].cell
-        for statement in needed(notebook, [answer], cell, answers, own):
+        own = _fresh_names()
+        own.update(given)
+        for statement in needed(notebook, [answer], chosen[answer].cell, chosen, ["DATA", *given]):
             with suppress(Exception, SystemExit):  # if it matters, the answer fails below
-                exec(statement.code, own)
+                statement.run(own)
         if answer not in own:
             return f"The cell that defines {answer} fails."
 
@@ -109,4 +126,6 @@ class Marker:
 
 def _fresh_names() -> Names:
     """Marking is on the default market, as a student's own table may not be on this machine."""
-    return {"__name__": "__main__", "DATA": "simulated"}
+    names = ipython_names()
+    names["DATA"] = "simulated"
+    return names

@@ -4,7 +4,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 
 from labs.grader.marking import Marker, read_lab
-from labs.grader.statements import definitions, parse
+from labs.grader.statements import definitions, read_notebook
 from scripts.build_labs import BLANK
 from tests.labs.honest import HONEST
 from tests.labs.mistakes import MISTAKES
@@ -52,4 +52,4 @@ def test_wrong_answers_get_advice_and_fail_on_unseen_cases(marker):
 
 
 def _definition(cells, answer):
-    return definitions([s for n, cell in enumerate(cells) for s in parse(cell, n)], answer)[-1]
+    return definitions(read_notebook(cells), answer)[0]

@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -12,6 +13,7 @@ from cryptoas_gym import InputError
 from labs.grader import worker
 from labs.grader.marking import Marker, read_lab
 from scripts import grade_labs
+from scripts.build_labs import BLANK
 from tests.labs.notebooks import LABS, filled_in
 
 LAB = "lab1_market"
@@ -31,7 +33,11 @@ def test_a_class_is_marked_by_the_command(tmp_path):
     write(tmp_path / "=SUM(1).ipynb", filled_in(LAB, broken))
     (tmp_path / "lab3.ipynb").write_text('{"cells": [', encoding="utf-8")
     write(tmp_path / "essay.ipynb", ["print(1)"])
+    with zipfile.ZipFile(tmp_path / "late" / "bo.zip", "w") as archive:
+        archive.writestr("lab1.py", "\n\n".join([*filled_in(LAB, {6: "return 0"}), "oops(:"]))
+    (tmp_path / "class.txt").write_text("Zoe\nAda\nBo\n", encoding="utf-8")
     handed_in = ["=SUM(1).ipynb", "late", "lab3.ipynb", "essay.ipynb", "essay.ipynb"]
+    handed_in += ["--roster", "class.txt"]
 
     command = [sys.executable, grade_labs.__file__, *handed_in, "--out", "marks.csv"]
     done = subprocess.run([*command, "--timeout", "2"], cwd=tmp_path, capture_output=True)
@@ -48,12 +54,18 @@ def test_a_class_is_marked_by_the_command(tmp_path):
     assert marks == {
         ("'=SUM(1).ipynb", LAB): [0, 0, 0, 0, 1, 1],  # 5 calls 4, and keeps its own mark
         ("late/Zoë, lab 2.ipynb", LAB): [0, 1, 1, 1, 1, 1],
+        ("late/bo.zip/lab1.py", LAB): [1, 1, 1, 1, 1, 0],
         ("lab3.ipynb", "lab3_ssgd"): [0] * 5,
         ("essay.ipynb", ""): [0],
     }
     assert [row["exercise"] for row in rows[:6]] == list("123456")
     for row, words in zip(rows, ("crashed", "SystemExit", "EOFError", "in 2 s"), strict=False):
         assert words in row["note"]
+    with (tmp_path / "marks-totals.csv").open(encoding="utf-8", newline="") as file:
+        totals = [(row["student"], row["total"], row["note"]) for row in csv.DictReader(file)]
+    assert totals[:3] == [("Zoe", "5", ""), ("Ada", "0", "Handed in nothing."), ("Bo", "5", "")]
+    assert totals[3] == ("'=SUM", "2", "Not on the roster.")
+    assert b"Handed in nothing: Ada" in done.stdout
 
 
 @pytest.fixture(scope="module")
@@ -79,6 +91,12 @@ def test_an_answer_that_knows_only_the_cases_in_view_fails(marker):
 
 RIGHT = "def revenue(hashprice, joules):\n    return hashprice * 1000 / 24 / joules"
 HELPED = RIGHT.replace("24", "units['day']")
+WRONG = RIGHT.replace("24", "1")
+STUB = f'def revenue(hashprice, joules):\n    """Dollars a MWh."""\n    {BLANK}'
+
+
+def with_line(line):
+    return RIGHT.replace("    return", f"    {line}\n    return")
 
 
 @pytest.mark.parametrize(
@@ -94,10 +112,52 @@ HELPED = RIGHT.replace("24", "units['day']")
         [RIGHT.replace("24", "1"), "revenue = lambda h, j: h / j / 0.024"],
         [RIGHT.replace("joules)", "joules: Unknown)")],
         ["DATA = 'mine.parquet'", "units = {'day': 24 * (DATA == 'simulated')}", HELPED],
+        [RIGHT, STUB],
+        [f"{RIGHT}\n{STUB}", STUB],
+        [RIGHT.replace("revenue", "f"), "import functools\nrevenue = functools.partial(f)", STUB],
+        [f"{RIGHT}\n    {BLANK}", STUB],
+        [RIGHT, WRONG],  # an experiment that came later
+        [with_line("display(hashprice, joules)")],
+        [with_line("display(1, display_id=True).update(2)")],
+        ["from IPython.display import Math, clear_output", with_line("clear_output(Math('x'))")],
+        ["def display(hours):\n    return 2 * hours", RIGHT.replace("24", "display(12)")],
+        [with_line("%matplotlib inline\n    !absent\n    %time joules = 1 * joules")],
+        ["def day():\n    return 24", "units = %time dict(day=day())", HELPED],
+        [f"# Quietly.\n%%capture --no-stderr shown\n%%time\n{RIGHT}"],
+        ["%prun -q -s time units = {'day': 24}", f"%%prun -l 3\n{HELPED}"],
+        [f"!echo one \\\n    two\n%config a \\\n    = 1\nnp.*sort*?\n{RIGHT}"],
+        [">>> units = {\n...     'day': 24}", f"    {HELPED}".replace("\n", "\n    ")],
+        ["async def day():\n    return 24", "units = {'day': await day()}", HELPED],
+        ["%pylab inline", RIGHT.replace("24", "sqrt(576)")],
+        [f"%%writefile mine.py\n{RIGHT}", "from mine import revenue", STUB],
+        ["%%file a.py\nunits = {}", "%%writefile -a a.py\nunits['day'] = 24", "%run a", HELPED],
+        [
+            "%%writefile day.txt\n24",
+            "import numpy\nunits = {'day': numpy.loadtxt('day.txt')}",
+            HELPED,
+        ],
     ],
 )
-def test_an_untidy_notebook_keeps_the_mark_for_a_right_answer(cells, marker):
+def test_an_untidy_notebook_keeps_the_mark_for_a_right_answer(cells, marker, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     assert marker.mark(cells, 2) == ""
+
+
+@pytest.mark.parametrize("magic", ["writefile draft.py", "script false", "timeit", "markdown"])
+def test_a_draft_that_the_notebook_never_defines_earns_nothing(magic, marker):
+    assert "in a day" in marker.mark([WRONG, f"%%{magic}\n{RIGHT}"], 2)
+
+
+def test_the_note_is_for_the_newest_attempt_and_not_for_the_stub(marker):
+    assert "in a day" in marker.mark([RIGHT.replace("1000", "1"), WRONG, STUB], 2)
+
+
+def test_a_later_version_that_hangs_or_differs_costs_no_mark():
+    """Exercise 5 calls `dispatch`, and must get the version that passed."""
+    hours = "day = 24\nhours = !echo {day}"
+    cells = [hours, *filled_in(LAB, {2: "return hashprice * 1000 / int(hours[0]) / joules_per_th"})]
+    cells += ["def dispatch(*_):\n    return 0", "def by_hand():\n    while True: pass"]
+    assert worker.mark_notebook(read_lab(LABS / f"{LAB}.py"), cells, timeout_s=2) == [""] * 6
 
 
 def test_a_missing_answer_is_never_the_teacher_s(marker):
@@ -149,6 +209,8 @@ def test_a_lab_without_unseen_cases_is_named(tmp_path):
     [
         (["absent.ipynb"], "No notebook at absent.ipynb"),
         (["a.ipynb", "--out", "a.ipynb"], "is a notebook"),
+        (["a.ipynb", "--roster", "marks.csv"], "three different files"),
+        (["a.ipynb", "--roster", "absent.csv"], "Cannot read the roster"),
         (["a.ipynb", "--timeout", "nan"], "above 0"),
         (["a.ipynb", "--labs", "."], "holds no lab"),
     ],
