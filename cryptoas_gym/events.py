@@ -9,7 +9,7 @@ from cryptoas_gym.table import PEAK_COLUMN, PEAK_MONTHS, TIMEZONE, hours_of, uni
 
 
 def read_events() -> pd.DataFrame:
-    """ERCOT's deployments of `rrs`, `non_spin` and `ecrs` in 2020–2024: product, start, end."""
+    """ERCOT's deployments of `rrs`, `non_spin` and `ecrs` in 2020–2025: product, start, end."""
     return _read_spans("reserve_events.csv")
 
 

@@ -20,7 +20,7 @@ def download(
         typer.Option(metavar="FOLDER_OR_URL", help="Take the same files from here instead."),
     ] = None,
 ) -> None:
-    """Fetch the real ERCOT history, 2020-2024 (45 MB)."""
+    """Fetch the real ERCOT history, 2020-2025 (52 MB)."""
     from cryptoas_gym.data import download as history
 
     files = history.manifest()
@@ -37,7 +37,9 @@ def download(
 
 @app.command()
 def show(
-    source: Annotated[str, typer.Argument(help="simulated, ercot, or a .csv or .parquet table.")],
+    source: Annotated[
+        str, typer.Argument(help="simulated, calm, ercot, ercot-2025, or a table's path.")
+    ],
     zone: Annotated[str, typer.Option(help="The load zone of the ERCOT history.")] = "LZ_WEST",
 ) -> None:
     """Print a table's span, yearly means, filled gaps, sources and licences."""

@@ -89,16 +89,16 @@ def download(
     return fetched
 
 
-def downloaded_files(*prefixes: str) -> list[Path]:
-    """The checked paths of all the files, or of those whose names start with a prefix."""
-    files = [file for file in manifest() if file.name.startswith(prefixes or "")]
+def downloaded_files(pattern: str = "", what: str = "The ERCOT history") -> list[Path]:
+    """The checked paths of the files whose names start with a regular expression."""
+    files = [file for file in manifest() if re.match(pattern, file.name)]
     if missing := [file.name for file in files if not _intact(file)]:
         state = (
             "is not downloaded yet"
             if len(missing) == len(files)
             else f"has missing or damaged files ({', '.join(missing)})"
         )
-        raise InputError(f"The ERCOT history {state}. Run: cryptoas data download")
+        raise InputError(f"{what} {state}. Run: cryptoas data download")
     return [_path(file) for file in files]
 
 

@@ -1,4 +1,4 @@
-"""The real ERCOT history, 2020–2024: from the downloaded files to a market table."""
+"""The real ERCOT history, 2020–2025: from the downloaded files to a market table."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from cryptoas_gym.data import download
+from cryptoas_gym.data.periods import year_hours
 from cryptoas_gym.errors import InputError, unknown
 from cryptoas_gym.events import deployment_rates, peak_marks, read_events
 from cryptoas_gym.files import atomic_path
@@ -25,7 +26,9 @@ ZONES = (
 SOURCE = "ERCOT history"
 CREDITS = (
     "Electricity prices: ERCOT, whose terms allow its raw public data in compilations. Copies "
-    "held by the GitHub repositories Amina1991/ercot_paper and MickB74/MatchAggregation.",
+    "held by the GitHub repositories Amina1991/ercot_paper and MickB74/MatchAggregation, and for "
+    "2025 by MickB74/price_settlements, chrisruiz01/ercot-power-risk-engine and "
+    "shubhsudan/hybridbid.",
     "Bitcoin: Coin Metrics community data, licence CC BY-NC 4.0 (not for commercial use). Copy "
     "held by chrisshao0/APS1052.",
     "Reserve deployments: ERCOT's operations messages, as listed by GridSimEnv "
@@ -42,6 +45,19 @@ _PRODUCTS = {
     "Non Spin": "non_spin_price",
     "ECRS": "ecrs_price",
 }
+_PRODUCTS_2025 = {
+    "dam_as_regup": "reg_up_price",
+    "dam_as_regdn": "reg_down_price",
+    "dam_as_rrs": "rrs_price",
+    "dam_as_nsrs": "non_spin_price",
+    "dam_as_ecrs": "ecrs_price",
+}
+_PERIODS_WITH_2025 = {
+    "train": "2020-01-01:2023-01-01",
+    "validation": "2023-01-01:2024-01-01",
+    "test": "2024-01-01:2026-01-01",
+}
+_WEEK_HOURS = 7 * 24
 # Raise this when the recipe below changes, so that cached tables are built again.
 _RECIPE = 1
 
@@ -52,7 +68,7 @@ def check_zone(zone: str) -> None:
 
 
 def load_history(zone: str) -> pd.DataFrame:
-    """One zone's table. The first call builds it from the downloads; later ones read a cache."""
+    """One zone's 2020–2024. The first call builds it from the downloads, and caches it."""
     check_zone(zone)
     table = check_table(_cached(zone, lambda: _build(zone)))
     try:
@@ -63,7 +79,18 @@ def load_history(zone: str) -> pd.DataFrame:
     else:
         table[load.columns] = load.to_numpy()
         notes = load.attrs["notes"]
-    table.attrs["notes"] = [*table.attrs.get("notes", []), *notes]
+    table.attrs |= {"data": "ercot", "notes": [*table.attrs.get("notes", []), *notes]}
+    return table
+
+
+def load_history_with_2025(zone: str) -> pd.DataFrame:
+    """`load_history`, and 2025 as a second test year."""
+    earlier = load_history(zone)
+    later = _cached(f"2025-{zone}", lambda: _build_2025(zone))
+    table = check_table(pd.concat([earlier, check_table(later)]))
+    notes = earlier.attrs["notes"] + later.attrs["notes"]
+    table.attrs = earlier.attrs | {"data": "ercot-2025", "notes": notes}
+    table.attrs["periods"] = dict(_PERIODS_WITH_2025)
     return table
 
 
@@ -78,10 +105,6 @@ def _cached(name: str, build: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     return table
 
 
-def _hours() -> pd.DatetimeIndex:
-    return pd.date_range("2020", "2025", freq="h", tz=TIMEZONE, inclusive="left", name="time")
-
-
 def read_load() -> pd.DataFrame:
     """All of the downloaded load and its forecast, which start before the history does."""
     rows = pd.read_csv(download.downloaded_files("load")[0], index_col="timestamp_utc")
@@ -90,7 +113,7 @@ def read_load() -> pd.DataFrame:
 
 
 def _build_load() -> pd.DataFrame:
-    hours = _hours()
+    hours = year_hours(2020, 5)
     load = read_load().reindex(hours)
     table = load.ffill().assign(coincident_peak=peak_marks(hours))
     table.attrs["notes"] = [
@@ -102,18 +125,19 @@ def _build_load() -> pd.DataFrame:
 
 
 def _build(zone: str) -> pd.DataFrame:
-    files = download.downloaded_files("ancillary", "day_ahead", "real_time", "bitcoin")
+    # day_ahead_2025.csv holds the last hours of 2024.
+    files = download.downloaded_files("(ancillary|real_time)_202[0-4]|day_ahead_20|bitcoin")
 
     def named(prefix: str) -> list[Path]:
         return [path for path in files if path.name.startswith(prefix)]
 
-    hours = _hours()
+    hours = year_hours(2020, 5)
     day_ahead = _by_clock_time(named("day_ahead"), "zone", "price", hours)[zone]
     ancillary = _by_clock_time(named("ancillary"), "ancillarytype", "mcpc", hours)
     table = pd.concat(
         [
             _real_time(named("real_time"), zone).reindex(hours).rename("real_time_price"),
-            day_ahead.fillna(day_ahead.shift(7 * 24)).rename("day_ahead_price"),
+            day_ahead.fillna(day_ahead.shift(_WEEK_HOURS)).rename("day_ahead_price"),
             _bitcoin(named("bitcoin")[0], hours),
             ancillary[list(_PRODUCTS)].rename(columns=_PRODUCTS),
             deployment_rates(read_events(), hours),
@@ -128,6 +152,37 @@ def _build(zone: str) -> pd.DataFrame:
     )
     table.attrs = {"origin": "real", "source": SOURCE, "zone": zone, "notes": [note]}
     return check_table(table, "The ERCOT history")
+
+
+def _build_2025(zone: str) -> pd.DataFrame:
+    real_time, archive, *months = download.downloaded_files(
+        "(real_time|day_ahead_archive|ancillary)_2025", "The ERCOT history of 2025"
+    )
+    hours = year_hours(2025, 1)
+    rows = pd.concat(pd.read_excel(archive, sheet_name=None, engine="calamine").values())
+    day_ahead = rows["Settlement Point Price"][rows["Settlement Point"] == zone]  # in time order
+    # These files repeat each hour's price every five minutes, and end with the year in UTC.
+    ancillary = pd.concat(map(pd.read_parquet, months)).tz_convert(TIMEZONE).reindex(hours)
+    load = read_load().reindex(hours)
+    table = pd.concat(
+        [
+            _real_time([real_time], zone).reindex(hours).rename("real_time_price"),
+            day_ahead.set_axis(hours).rename("day_ahead_price"),
+            _bitcoin(download.downloaded_files("bitcoin")[0], hours),
+            ancillary[list(_PRODUCTS_2025)].rename(columns=_PRODUCTS_2025).ffill(),
+            deployment_rates(read_events(), hours),
+            load.fillna(load.shift(_WEEK_HOURS)),
+            peak_marks(hours),
+        ],
+        axis="columns",
+        sort=True,
+    )
+    table.attrs["notes"] = [
+        "Program prices: the last 6 hours of 2025 are missing, and repeat the hour before.",
+        "system_load, load_forecast: 48 missing hours, 2025-12-05 to 2025-12-06, are filled from "
+        "a week earlier.",
+    ]
+    return table
 
 
 def _by_clock_time(

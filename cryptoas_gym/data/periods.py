@@ -14,6 +14,12 @@ from cryptoas_gym.table import HOUR, TIMEZONE, hours_of
 _FIFTHS = {"train": (0, 3), "validation": (3, 4), "test": (4, 5), "all": (0, 5)}
 
 
+def year_hours(first_year: int, years: int, timezone: str = TIMEZONE) -> pd.DatetimeIndex:
+    """Every hour of some whole local years."""
+    start, end = str(first_year), str(first_year + years)
+    return pd.date_range(start, end, freq="h", tz=timezone, inclusive="left", name="time")
+
+
 def local_hours(hours: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
     try:
         local = hours.tz_convert(ZoneInfo(timezone))
@@ -40,6 +46,25 @@ def midnights(hours: pd.DatetimeIndex) -> pd.Series:
             "Give it at least one, from midnight to midnight."
         )
     return pd.Series(rows, index=days[1:][rows].date)
+
+
+def resolve_period(table: pd.DataFrame, period: str, timezone: str = TIMEZONE) -> str:
+    """The dates that the table's `attrs["periods"]` give to a period's name, or else `period`.
+
+    A slice of the table keeps its share of those dates, so that no test day becomes a training day.
+    """
+    own = table.attrs.get("periods")
+    if not (isinstance(own, dict) and isinstance(period, str) and period in own):
+        return period
+    start, _, end = str(own[period]).partition(":")
+    days = midnights(local_hours(hours_of(table), timezone)).index
+    start, end = max(start, str(days[0])), min(end, str(days[-1]))
+    if end <= start:
+        raise InputError(
+            f"This table's {period!r} period is {own[period]}, and it holds only {days[0]}:"
+            f"{days[-1]}. Use the period 'all', or dates, or delete table.attrs['periods']."
+        )
+    return f"{start}:{end}"
 
 
 def period_midnights(hours: pd.DatetimeIndex, period: str) -> pd.Series:
@@ -69,7 +94,8 @@ def period_midnights(hours: pd.DatetimeIndex, period: str) -> pd.Series:
 
 def period_table(table: pd.DataFrame, period: str, timezone: str = TIMEZONE) -> pd.DataFrame:
     """The table's rows in one period."""
-    rows = period_midnights(local_hours(hours_of(table), timezone), period)
+    hours = local_hours(hours_of(table), timezone)
+    rows = period_midnights(hours, resolve_period(table, period, timezone))
     return table.iloc[rows.iloc[0] : rows.iloc[-1]]
 
 

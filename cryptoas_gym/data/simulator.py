@@ -3,19 +3,22 @@
 import json
 import os
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cryptoas_gym.data.periods import year_hours
 from cryptoas_gym.data.simulator_load import simulate_load
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.events import deployment_rates
 from cryptoas_gym.model.arrays import Array, Indices, check_count
-from cryptoas_gym.table import TIMEZONE, check_table, unix_seconds
+from cryptoas_gym.table import check_table, unix_seconds
 
 PARAMETERS = Path(__file__).with_name("simulator.json")
+SIMULATORS = {"simulated": PARAMETERS, "calm": PARAMETERS.with_name("calm.json")}
 FORMAT = 1
 Parameters = dict[str, Any]
 
@@ -28,14 +31,18 @@ def simulate_market(seed: int = 0, parameters: str | os.PathLike[str] = PARAMETE
     check_count("seed", seed, least=0)
     try:
         text = Path(parameters).read_text(encoding="utf-8")
-        known_format = json.loads(text)["format"] == FORMAT
+        fitted = json.loads(text)
+        known_format = fitted["format"] == FORMAT
     except (OSError, ValueError, KeyError, TypeError):
         known_format = False
     if not known_format:
         raise InputError(f"{parameters} is not a file from scripts/fit_simulator.py. Fit it again.")
     table = _simulate(seed, text).copy()
-    source = f"seed {seed}" if parameters == PARAMETERS else f"{Path(parameters).name}, seed {seed}"
-    table.attrs = {"origin": "simulated", "source": source}
+    built_in = {path: name for name, path in SIMULATORS.items()}.get(Path(parameters))
+    label = "" if built_in == "simulated" else f"{built_in or Path(parameters).name}, "
+    table.attrs = {"origin": "simulated", "source": f"{label}seed {seed}"}
+    if built_in:
+        table.attrs |= {"data": f"{built_in}:{seed}", "fitted_on": fitted["fitted_on"]}
     return table
 
 
@@ -43,7 +50,7 @@ def simulate_market(seed: int = 0, parameters: str | os.PathLike[str] = PARAMETE
 def _simulate(seed: int, text: str) -> pd.DataFrame:
     fitted: Parameters = json.loads(text)
     rng = np.random.default_rng(seed)
-    hours = pd.date_range("2028", "2033", freq="h", tz=TIMEZONE, inclusive="left", name="time")
+    hours = year_hours(2028, 5)
 
     days = _autoregression(fitted["daily"], len(hours) // 24, rng)
     scores = normal_scores(
@@ -107,10 +114,22 @@ def _autoregression(model: Parameters, steps: int, rng: np.random.Generator) -> 
     shocks = np.array(model["shocks"])
     warm_up = 500
     values: Array = rng.standard_normal((warm_up + steps, len(shocks))) @ shocks.T
-    earlier_rows = np.arange(lags.max(), len(values))[:, None] - lags
-    for value, earlier in zip(values[lags.max() :], earlier_rows, strict=True):
-        value += values.take(earlier, 0).ravel().dot(weights)
-    return values[warm_up:]
+    # A Python loop over hours is slow, so step by blocks as long as the longest lag.
+    carry, response = _block_weights(lags, weights)
+    blocks = np.resize(values, (-(-values.size // len(carry)), len(carry)))
+    blocks[1:] = blocks[1:] @ response
+    for before, block in pairwise(blocks):
+        block += before @ carry
+    return blocks.reshape(-1, len(shocks))[warm_up : warm_up + steps]
+
+
+def _block_weights(lags: Indices, weights: Array) -> list[Array]:
+    """How a block's values depend on the block before, and on its own shocks: by unit impulses."""
+    length, size = lags.max(), 2 * lags.max() * weights.shape[1]
+    values = np.eye(size).reshape(size, 2 * length, -1)
+    for step in range(length, 2 * length):
+        values[:, step] += values[:, step - lags].reshape(size, -1) @ weights
+    return np.split(values[:, length:].reshape(size, -1), 2)
 
 
 def _bitcoin(

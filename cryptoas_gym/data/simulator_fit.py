@@ -27,7 +27,8 @@ _HASHPRICE_LEVEL = 70.0
 _MOST_PERSISTENT = 0.99  # a day
 
 
-def fit(table: pd.DataFrame) -> Parameters:
+def fit(table: pd.DataFrame, load_growth: float | None = None) -> Parameters:
+    """`load_growth` is the yearly rise of the load's logarithm. By default, it is fitted too."""
     if len(table) < _LEAST_HOURS:
         raise InputError(f"The table has {len(table):,} hours. Fitting seasons needs a whole year.")
     hours = hours_of(table).tz_convert(TIMEZONE)
@@ -64,20 +65,20 @@ def fit(table: pd.DataFrame) -> Parameters:
             },
             "bitcoin": _bitcoin(table),
             "events": {product: _events(table, product, real_time) for product in deployed},
-            "load": _load(table, pd.DataFrame(scores, hours, complete)),
+            "load": _load(table, pd.DataFrame(scores, hours, complete), load_growth),
         }
     )
     return parameters
 
 
-def _load(table: pd.DataFrame, scores: pd.DataFrame) -> Parameters:
+def _load(table: pd.DataFrame, scores: pd.DataFrame, growth: float | None) -> Parameters:
     """Nothing, unless the table has a varying load and a forecast, with no gap over three days."""
     try:
         columns = site_columns(table).ffill(limit=72)
     except InputError:
         return {}
     usable = columns.notna().to_numpy().all() and columns["system_load"].nunique() > 24
-    return fit_load(columns, scores) if usable else {}
+    return fit_load(columns, scores, growth) if usable else {}
 
 
 def _shocks(residuals: Array) -> Array:

@@ -68,7 +68,7 @@ def simulate_load(
     return dict(zip((*LOAD_COLUMNS, PEAK_COLUMN), (load, forecast, peaks), strict=True))
 
 
-def fit_load(table: pd.DataFrame, scores: pd.DataFrame) -> dict[str, Any]:
+def fit_load(table: pd.DataFrame, scores: pd.DataFrame, growth: float | None) -> dict[str, Any]:
     """The model of `site_columns` without gaps, given the same hours' price `scores`."""
     hours = hours_of(scores)
     days, day_of_hour = _days(hours)
@@ -76,10 +76,10 @@ def fit_load(table: pd.DataFrame, scores: pd.DataFrame) -> dict[str, Any]:
     prices = _dearness(scores)
 
     hourly = np.log(table[list(LOAD_COLUMNS)].to_numpy())
-    # Growth is from the first year to the last, so that the seasons cancel.
-    spare_years = len(hours) / 8766 - 1
-    rise = hourly[-8760:, 0].mean() - hourly[:8760, 0].mean()
-    growth = rise / spare_years if spare_years > 0.9 else 0.0
+    if growth is None:  # from the first year to the last, so that the seasons cancel
+        spare_years = len(hours) / 8766 - 1
+        rise = hourly[-8760:, 0].mean() - hourly[:8760, 0].mean()
+        growth = rise / spare_years if spare_years > 0.9 else 0.0
     hourly -= growth * np.arange(-len(hours), 0)[:, None] / 8766
     level = hourly[:, 0].mean()
     load_and_error = pd.DataFrame({0: hourly[:, 0] - level, 1: hourly[:, 1] - hourly[:, 0]})

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cryptoas_gym.data.periods import local_hours
+from cryptoas_gym.data.periods import local_hours, resolve_period
 from cryptoas_gym.envs import records
 from cryptoas_gym.envs.episodes import Episodes, Length
 from cryptoas_gym.envs.features import FeaturesArgument, check_features, feature_values
@@ -35,7 +35,8 @@ class Market:
         self.episode_hours = episode_hours
         self.features = check_features(features, table, task.lag_hours)
         self.times = local_hours(hours_of(table), timezone)
-        self.episodes = Episodes(self.times, period, episode_hours, whole_months=bool(task.site))
+        dates = resolve_period(table, period, timezone)
+        self.episodes = Episodes(self.times, dates, episode_hours, whole_months=bool(task.site))
         self.first_row, self.end_row = self.episodes.first_row, self.episodes.end_row
         self.longest_episode = self.episodes.longest_hours
         period_rows = slice(self.first_row, self.end_row)

@@ -3,7 +3,7 @@ import pytest
 
 from cryptoas_gym.events import deployment_rates, read_events, with_listed_events
 
-HOURS = pd.date_range("2020", "2025", freq="h", tz="America/Chicago", inclusive="left")
+HOURS = pd.date_range("2020", "2026", freq="h", tz="America/Chicago", inclusive="left")
 
 
 @pytest.mark.parametrize(
@@ -31,7 +31,7 @@ def test_events_are_split_over_hours(spans, first, rates):
 
 def test_the_real_events_match_a_count_of_seconds():
     events = read_events()
-    assert len(events) == 254
+    assert len(events) == 271
     rates = deployment_rates(events, HOURS)
     for product, own in events.groupby("product"):
         seconds = set()

@@ -1,12 +1,15 @@
 import shutil
 
+import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
 
+from baselines import evaluate
 from cryptoas_gym import InputError, load_data
 from cryptoas_gym.data import ercot as history
 from cryptoas_gym.data.download import cache_dir, download
+from cryptoas_gym.data.periods import period_table
 from cryptoas_gym.table import SITE_COLUMNS, site_columns, table_hash
 
 COLUMNS = ["real_time_price", "day_ahead_price", "hashprice"]
@@ -108,3 +111,56 @@ def test_a_cache_from_before_the_load_was_listed(table, kept, mirror, tmp_path, 
         site_columns(old)
     download(str(mirror))
     pd.testing.assert_frame_equal(load_data("ercot"), table)
+
+
+@pytest.fixture
+def longer(ercot):
+    return load_data("ercot-2025")
+
+
+def test_2025_follows_the_same_five_years(table, longer):
+    pd.testing.assert_frame_equal(longer[:"2024"], table, check_exact=True)
+    year = longer.loc["2025"]
+    assert len(year) == 8760
+    assert year.notna().all(axis=None)
+    expected = [42.18, 42.72, 50.73, 2.98, 1.62, 2.76, 3.05, 2.46]
+    np.testing.assert_allclose(year[COLUMNS].mean(), expected, atol=0.0051)
+    repeated = year.loc["2025-11-02", ["real_time_price", "reg_up_price"]].iloc[1:3]
+    np.testing.assert_allclose(repeated, [[71.45, 1.32], [49.16, 1.25]], atol=0.0051)
+    assert year.index[year["coincident_peak"] == 1].day.tolist() == [19, 30, 18, 4]
+    assert year.loc["2025-03-02 18:00", "non_spin_deployment"] == 1
+    load = year["system_load"]
+    assert load["2025-12-05":"2025-12-06"].tolist() == load["2025-11-28":"2025-11-29"].tolist()
+    assert "last 6 hours of 2025" in " ".join(longer.attrs["notes"])
+
+
+def test_the_day_ahead_prices_of_2025_lie_at_their_own_stamps(longer, mirror):
+    rows = pd.read_excel(mirror / "day_ahead_archive_2025.xlsx", "Nov", engine="calamine")
+    rows = rows[rows["Settlement Point"] == "LZ_WEST"]
+    hours = pd.to_timedelta(rows["Hour Ending"].str[:2].astype(int) - 1, unit="h")
+    times = pd.DatetimeIndex(pd.to_datetime(rows["Delivery Date"]) + hours)
+    times = times.tz_localize("America/Chicago", ambiguous=rows["Repeated Hour Flag"] == "N")
+    assert longer["day_ahead_price"][times].tolist() == rows["Settlement Point Price"].tolist()
+
+
+@pytest.mark.parametrize("given", ["name", "frame", "parquet"])
+def test_2025_is_a_second_test_year_however_the_table_is_given(longer, given, tmp_path):
+    longer.to_parquet(tmp_path / "table.parquet")
+    data = {"name": "ercot-2025", "frame": longer, "parquet": tmp_path / "table.parquet"}[given]
+    periods = {"train": [2020, 2021, 2022], "validation": [2023], "test": [2024, 2025]}
+    for period, years in periods.items():
+        rows = period_table(load_data(data), period)
+        assert rows.index.equals(longer.index[longer.index.year.isin(years)])
+    env = gymnasium.make("CryptoAS-v0", data=data, period="test")
+    assert evaluate(lambda observation: [0, 0, 0], env).hourly.index.equals(rows.index)
+
+
+def test_a_cache_without_2025_serves_the_five_years_and_names_the_fix(table, tmp_path, monkeypatch):
+    later = shutil.ignore_patterns("*2025_*", "*2025.parquet", "*.xlsx")
+    shutil.copytree(cache_dir() / "ercot", tmp_path / "ercot", ignore=later)
+    monkeypatch.setenv("CRYPTOAS_DATA_DIR", str(tmp_path))
+    pd.testing.assert_frame_equal(load_data("ercot"), table)
+    with pytest.raises(
+        InputError, match=r"2025 is not downloaded yet\. Run: cryptoas data download"
+    ):
+        load_data("ercot-2025")

@@ -46,7 +46,7 @@ def test_two_years_from_the_command(sites, cryptoas, tmp_path):
     assert (table.attrs["origin"], table.attrs["zone"]) == ("real", "LZ_WEST")
     for terms in ("CC BY-NC", "public domain", "ercot.com/help/terms"):
         assert (done.stdout + done.stderr).count(terms) == 1
-    assert "72 hours from 2025-01-01 to 2025-01-03 count as never deployed" in done.stdout
+    assert "from the package's list of ERCOT's reserve deployments" in done.stdout
     assert "Left out" not in done.stdout
     assert [note for note in table.attrs["notes"] if "table's end" in note]
     shown = cryptoas("data", "show", out).stdout

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from cryptoas_gym import InputError, load_data, simulate_market
-from cryptoas_gym.data.simulator import PARAMETERS
+from cryptoas_gym.data.simulator import PARAMETERS, SIMULATORS, _autoregression
 from cryptoas_gym.data.simulator_fit import fit
-from cryptoas_gym.data.summary import event_statistics, load_statistics
 from cryptoas_gym.table import SITE_COLUMNS, table_hash
+from scripts.fit_simulator import event_statistics, fit_calm, load_statistics
 
 
 @pytest.mark.parametrize("source", ["simulated", "simulated:1"])
@@ -129,3 +129,51 @@ def test_refit_with_load_of_one_year_or_with_load_that_is_no_use(tmp_path):
     load = simulate_market(parameters=tmp_path / "own.json")["system_load"]
     assert load.mean() == pytest.approx(table["system_load"].mean(), rel=0.02)
     assert [fit(table.assign(system_load=load))["load"] for load in ("high", 5e4)] == [{}, {}]
+
+
+@pytest.mark.parametrize(("lags", "columns"), [([1], 2), ([1, 2, 7], 3), ([1, 2, 24], 1)])
+def test_the_autoregression_by_blocks_is_the_plain_recursion(lags, columns):
+    weights = np.random.default_rng(0).uniform(0, 0.9, (len(lags) * columns, columns))
+    weights /= len(weights)
+    expected = np.random.default_rng(1).standard_normal((600, columns))
+    for step in range(max(lags), 600):
+        expected[step] += np.concatenate([expected[step - lag] for lag in lags]) @ weights
+    model = {"lags": lags, "weights": weights, "shocks": np.eye(columns)}
+    found = _autoregression(model, 100, np.random.default_rng(1))
+    np.testing.assert_allclose(found, expected[500:], atol=1e-12)
+
+
+def test_the_calm_market_never_changes_and_says_what_it_is():
+    """The suite's stored scores name these markets."""
+    assert table_hash(load_data("calm"), reads_load=True).startswith("202693543bda874a")
+    attrs = load_data("calm:3").attrs
+    assert (attrs["origin"], attrs["source"], attrs["data"]) == (
+        "simulated",
+        "calm, seed 3",
+        "calm:3",
+    )
+    assert attrs["fitted_on"]["last_hour"].startswith("2025-12-31")
+    assert load_data("simulated").attrs["source"] == "seed 0"  # stored policies name it so
+    with pytest.raises(InputError, match="'calm:7'"):
+        load_data("calm:seven")
+    with pytest.raises(InputError, match="LZ_WEST alone"):
+        load_data("calm", "LZ_NORTH")
+
+
+def test_the_calm_market_is_like_2024_and_2025_and_its_peak_is_as_hard():
+    tables = [load_data(f"calm:{seed}") for seed in range(3)]
+    pooled = pd.concat(tables)
+    assert pooled["real_time_price"].quantile(0.99) == pytest.approx(193, rel=0.05)
+    assert pooled["non_spin_price"].median() == pytest.approx(1.0, rel=0.05)
+    assert pooled["hashprice"].median() == pytest.approx(55, rel=0.15)
+    found = pd.DataFrame(map(load_statistics, tables)).mean()
+    assert found.filter(like="the hour of highest load").item() == pytest.approx(38, abs=13)
+    assert found.filter(like="reach 96% of its").item() == pytest.approx(12, abs=3)
+
+
+def test_the_calm_parameters_are_the_fit_to_2024_and_2025(ercot):
+    shipped = json.loads(SIMULATORS["calm"].read_text())
+    fitted = fit_calm(load_data("ercot-2025")["2024":])
+    assert shipped["bitcoin"]["levels"] == pytest.approx(fitted["bitcoin"]["levels"])
+    for key in ("growth", "peak_noise", "highest_quantiles"):
+        np.testing.assert_allclose(shipped["load"][key], fitted["load"][key], atol=1e-5)
