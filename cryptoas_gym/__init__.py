@@ -8,6 +8,7 @@ import gymnasium
 
 from cryptoas_gym import moved
 from cryptoas_gym.data.load import load_data
+from cryptoas_gym.data.resample import resample_market
 from cryptoas_gym.data.simulator import simulate_market
 from cryptoas_gym.envs.task import ENV_IDS
 from cryptoas_gym.envs.wrappers import DiscreteProfiles, ScaleReward, ScaleRewardVector
@@ -28,6 +29,7 @@ __all__ = [
     "ScaleRewardVector",
     "import_data",
     "load_data",
+    "resample_market",
     "simulate_market",
 ]
 

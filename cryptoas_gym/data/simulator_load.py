@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cryptoas_gym.model.arrays import Array, Indices
-from cryptoas_gym.table import LOAD_COLUMNS, PEAK_COLUMN, PEAK_MONTHS, hours_of
+from cryptoas_gym.table import LOAD_COLUMNS, PEAK_COLUMN, PEAK_MONTHS, SITE_COLUMNS, hours_of
 
 _KNOTS = np.linspace(0, 1, 21)
 # What a day passes to the next, of its 24 log loads and 24 errors: 16:00, 22:00 and 23:00.
@@ -62,10 +62,15 @@ def simulate_load(
     forecast = (load * np.exp(logs[day_of_hour, 24 + clock])).round()
     # ERCOT settles on an adjusted load in 15 minutes, so a near miss is sometimes the peak.
     settled = np.log(load) + model["peak_noise"] * rng.gumbel(size=len(hours))
+    return dict(zip(SITE_COLUMNS, (load, forecast, mark_peaks(settled, hours)), strict=True))
+
+
+def mark_peaks(load: Array, hours: pd.DatetimeIndex) -> Array:
+    """1 in each summer month's hour of highest `load`, and 0 elsewhere."""
     peaks = np.zeros(len(hours))
-    for rows in _summer_months(days[day_of_hour]):
-        peaks[rows[settled[rows].argmax()]] = 1
-    return dict(zip((*LOAD_COLUMNS, PEAK_COLUMN), (load, forecast, peaks), strict=True))
+    for rows in _summer_months(hours.tz_localize(None)):
+        peaks[rows[load[rows].argmax()]] = 1
+    return peaks
 
 
 def fit_load(table: pd.DataFrame, scores: pd.DataFrame, growth: float | None) -> dict[str, Any]:
