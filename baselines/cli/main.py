@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from baselines.cli import benchmark, data, paper, train
+from baselines.cli import benchmark, data, paper, play, train
 from baselines.cli.console import allow_any_encoding, err
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 app.command()(benchmark.benchmark)
 app.command()(paper.paper)
+app.command()(play.play)
 app.command()(train.train)
 app.command()(train.sweep)
 app.add_typer(data.app, name="data")
