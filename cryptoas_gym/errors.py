@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
@@ -14,3 +15,11 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     close = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def require(module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(
+            f"This needs {module}, which comes with the {extra!r} extra. In your clone of the "
+            f'project, with this environment active, run: pip install ".[{extra}]"'
+        )

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.cli.main import run
-from baselines.learning.settings import require
-from cryptoas_gym.errors import InputError
+from cryptoas_gym.errors import InputError, require
 from cryptoas_gym.files import make_folder, write_json
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))  # labs/ is kept out of the installed package: it holds the answers
 
 from baselines.cli.main import run  # noqa: E402
-from baselines.learning.settings import require  # noqa: E402
+from cryptoas_gym.errors import require  # noqa: E402
 
 # The imports below need both.
 run(lambda: [require(module, "labs") for module in ("IPython", "jupytext")])

@@ -10,12 +10,27 @@ Task = Annotated[
     str,
     typer.Option(
         metavar="paper|market|site",
-        help="The paper's task; ERCOT's real programs; or those at a site that promises an uptime.",
+        help="The paper's task; ERCOT's real programs; those at a site that promises an uptime; "
+        "or your own, as my_module:MyTask.",
     ),
 ]
 Data = Annotated[
     str,
-    typer.Option(metavar="SOURCE", help="simulated, simulated:SEED, ercot, or a table's path."),
+    typer.Option(
+        metavar="SOURCE",
+        help="simulated[:SEED], calm[:SEED], ercot, ercot-2025, or a table's path.",
+    ),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The market's calendar, such as Europe/Helsinki. By default America/Chicago.",
+    ),
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Local processes. By default, all cores.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
 ]
 Zone = Annotated[str, typer.Option(help="The load zone of the ERCOT history.")]
 Period = Annotated[str, typer.Option(help="train, validation, test, all, or START:END as dates.")]
@@ -33,6 +48,18 @@ Features = Annotated[
 Steps = Annotated[
     int | None, typer.Option(min=1, help="Hours to train on. Each algorithm has its own default.")
 ]
+
+
+def timezone_assumed(timezone: str | None, table: Any) -> list[str]:
+    """What to tell a user who gave no `--timezone`, unless the table is known to be Texas's."""
+    from cryptoas_gym.table import TIMEZONE
+
+    if timezone is not None or table.attrs.get("origin") == "simulated" or "data" in table.attrs:
+        return []
+    return [
+        f"No --timezone was given, so days and months follow the calendar of {TIMEZONE}. For a "
+        "market elsewhere, pass its own, such as --timezone Europe/Helsinki."
+    ]
 
 
 def split(names: str) -> list[str]:

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.learning.settings import require
-from cryptoas_gym.errors import InputError
+from cryptoas_gym.errors import InputError, require
 
 # A saved model does not name its algorithm, but it names the module of its policy.
 _ALGORITHMS = {

@@ -1,10 +1,10 @@
 """Settings that learn, chosen on the validation year. Nothing here imports torch."""
 
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
 from typing import Any
 
 from cryptoas_gym.errors import InputError, unknown
+from cryptoas_gym.errors import require as require
 
 STABLE_BASELINES = "baselines.learning.sb3"
 # The module that has each algorithm's `train_round`.
@@ -110,11 +110,3 @@ def settings_for(algorithm: str, task: str = "paper", discount: float | None = N
     if not 0 <= discount <= 1:
         raise InputError(f"The discount must be from 0 to 1, not {discount}.")
     return replace(settings, arguments=settings.arguments | {"gamma": float(discount)})
-
-
-def require(module: str, extra: str) -> None:
-    if find_spec(module) is None:
-        raise InputError(
-            f"This needs {module}, which comes with the {extra!r} extra. In your clone of the "
-            f'project, with this environment active, run: pip install ".[{extra}]"'
-        )

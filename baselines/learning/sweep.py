@@ -1,15 +1,11 @@
 """Train and score many runs, in local processes or on a Dask cluster."""
 
 import json
-import multiprocessing
-import os
-import signal
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
-from multiprocessing.connection import Connection, wait
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +13,16 @@ from baselines.agents.policies.policy import POLICY_FILE
 from baselines.evaluation.benchmark import Summary, run_benchmark
 from baselines.evaluation.statistics import interquartile_mean
 from baselines.learning.run import MODEL_FILE, RECORD_FILE, Run, read_record
-from baselines.learning.settings import require
+from baselines.parallel import run_jobs
 from baselines.report.tables import Table, between, dollars
 from cryptoas_gym.data.load import load_data
-from cryptoas_gym.errors import InputError
+from cryptoas_gym.errors import InputError, require
 from cryptoas_gym.files import make_folder, write_bytes, write_json
 from cryptoas_gym.table import DEFAULT_ZONE
 
 FORMAT = 1
 Files = dict[str, bytes]
 Key = tuple[str, str, int]  # algorithm, zone, seed
-_CONNECT_SECONDS = 10
 # Stable-Baselines3 seeds global generators, so a worker's threads must take turns.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -73,12 +68,19 @@ def sweep(
 
     failed = {}
     if waiting:
-        with _local(workers) if scheduler is None else _cluster(scheduler) as submit:
-            futures = {submit(runs[key], period, homes[key]): homes[key] for key in waiting}
-            for future in as_completed(futures):
-                home = futures[future]
+        if scheduler is None:
+            require("stable_baselines3", "train")
+        jobs = {}
+        for key in waiting:
+            # A cluster's workers cannot reach this folder, so its files travel with the job.
+            place = (None, _kept_files(homes[key])) if scheduler else (homes[key], {})
+            jobs[homes[key]] = partial(train_and_score, runs[key], period, *place)
+        with closing(run_jobs(jobs, workers, scheduler)) as finished:
+            for home, files in finished:
                 try:
-                    for name, content in future.result().items():
+                    if isinstance(files, Exception):
+                        raise files
+                    for name, content in files.items():
                         write_bytes(home / name, content)
                 except Exception as error:  # whatever broke this run, the others go on
                     failed[home.name] = f"{type(error).__name__}: {error}"
@@ -138,75 +140,6 @@ def _score_file(period: str) -> str:
 def _kept_files(home: Path) -> Files:
     paths = [home / name for name in (RECORD_FILE, POLICY_FILE, MODEL_FILE)]
     return {path.name: path.read_bytes() for path in paths if path.exists()}
-
-
-Submit = Callable[[Run, str, Path], "Future[Files]"]
-
-
-@contextmanager
-def _local(workers: int) -> Iterator[Submit]:
-    """Each run has a process of its own: one death would break a shared pool for all."""
-    require("stable_baselines3", "train")
-    spawn = multiprocessing.get_context("spawn")
-    # Nothing is ever sent on this pipe. It closes when the sweep ends, however it ends.
-    lifeline, held = spawn.Pipe(duplex=False)
-
-    def in_own_process(run: Run, period: str, home: Path) -> Files:
-        answers, answer = spawn.Pipe(duplex=False)
-        process = spawn.Process(target=_work, args=(lifeline, answer, run, period, home))
-        found: Files | Exception | None = None
-        with answer:
-            process.start()
-        with answers, suppress(EOFError):
-            found = answers.recv()
-        process.join()
-        if isinstance(found, dict):
-            return found
-        raise found or ChildProcessError(f"its process ended with code {process.exitcode}")
-
-    threads = ThreadPoolExecutor(workers)
-    try:
-        yield lambda run, period, home: threads.submit(in_own_process, run, period, home)
-    finally:
-        held.close()
-        threads.shutdown(cancel_futures=True)
-        lifeline.close()
-
-
-def _work(lifeline: Connection, answer: Connection, run: Run, period: str, home: Path) -> None:
-    """A local worker. It stops with the sweep, and the run's checkpoint waits for the next."""
-
-    def stop_with_the_sweep() -> None:
-        wait([lifeline])
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the sweep's to handle
-    threading.Thread(target=stop_with_the_sweep, daemon=True).start()
-    try:
-        answer.send(train_and_score(run, period, home, {}))
-    except Exception as error:
-        answer.send(error)
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Submit]:
-    """Data travels inside each task, so Dask can repeat it elsewhere when a worker dies."""
-    require("distributed", "cluster")
-    import distributed
-
-    connect: Any = distributed.Client
-    try:
-        client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address}: {error}. Start one with `dask scheduler`, "
-            "or leave out --scheduler to run here."
-        ) from None
-    with client:
-        executor = client.get_executor(pure=False)
-        yield lambda run, period, home: executor.submit(
-            train_and_score, run, period, None, _kept_files(home)
-        )
 
 
 def _groups(scores: dict[Key, Summary]) -> list[dict[str, Any]]:

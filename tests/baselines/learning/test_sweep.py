@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from baselines import parallel
 from baselines.evaluation.statistics import FEW_SEEDS
 from baselines.learning import sweep as sweeping
 from tests.markets import small_table
@@ -159,3 +160,13 @@ def test_a_cluster_with_a_worker_killed_midway(cluster, table, tmp_path):
     assert killed.result() < 0
     assert (summary["failed"], sorted(summary["groups"][0]["seeds"])) == ({}, [0, 1, 2])
     assert len(list(tmp_path.glob("out/*/policy.npz"))) == 3
+
+
+def test_a_scheduler_that_dies_is_named(cluster, monkeypatch):
+    address, processes = cluster
+    monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 2)
+    finished = parallel.run_jobs({"quick": int, "slow": lambda: time.sleep(600)}, 1, address)
+    assert next(finished) == ("quick", 0)
+    processes["scheduler"].kill()
+    ((_, error),) = finished
+    assert f"scheduler at {address} stopped answering" in str(error)
