@@ -129,6 +129,12 @@ def test_a_frame_saved_as_json(orient, tmp_path):
     d.assert_same(import_data(tmp_path / "t.json"), TABLE)
 
 
+def test_indented_replies_one_after_another_with_python_s_nan(tmp_path):
+    own = [page | {"note": float("nan")} for page in pages(d.day_ahead_report, 43)]
+    (tmp_path / "all").write_text("".join(json.dumps(p, default=str, indent=2) for p in own))
+    d.assert_same(d.import_with_rest([tmp_path / "all"], TABLE, d.day_ahead_report), TABLE)
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -143,7 +149,7 @@ def test_a_frame_saved_as_json(orient, tmp_path):
     ids=lambda text: text[:20],
 )
 def test_bad_json_is_named_with_its_cause(content, cause, tmp_path, monkeypatch):
-    monkeypatch.setattr(replies, "MAX_CHARACTERS", 8000)
+    monkeypatch.setattr(replies, "MAX_BYTES", 8000)
     (tmp_path / "bad.json").write_text(content)
     with pytest.raises(InputError, match=f"bad.json.*{cause}"):
         import_data(tmp_path)
