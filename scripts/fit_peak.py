@@ -1,4 +1,4 @@
-"""Fit the weights of `baselines/agents/forecasts/peak.py`, and check them: python scripts/fit_peak.py
+"""Fit the weights of the chance of the peak, and check them: python scripts/fit_peak.py
 
 It needs the ERCOT history, whose load file starts in mid-2015. Seven summers hold only 28 peaks,
 so the same load is also cut into months that start up to two weeks earlier and later.

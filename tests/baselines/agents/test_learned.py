@@ -47,7 +47,7 @@ def test_bad_files(tmp_path, monkeypatch):
         make_agent(tmp_path, make())
     policy = learned.load_policy(learned.SHIPPED / "paper-ppo.npz")
     with monkeypatch.context() as patch:
-        patch.setattr(learned, "FORMAT", 99)
+        patch.setattr("baselines.agents.policies.policy.FORMAT", 99)
         policy.save(tmp_path / "policy.npz")
     with pytest.raises(InputError, match="later release"):
         make_agent(tmp_path, make())
