@@ -27,6 +27,7 @@ from baselines.agents.regulation import Regulation
 from baselines.agents.risk_aware import RiskAware
 from baselines.agents.scenario import Scenario
 from baselines.agents.ssgd import SSGD
+from baselines.sb3_models import load_model
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.errors import InputError, unknown
 
@@ -85,8 +86,6 @@ def build_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
         and not Path(name).is_dir()
         and (":" not in name or Path(name).exists())
     ):
-        from baselines.learning.saved_model import load_model
-
         _check_settings(name, settings, ["statistics"])
         return load_model(Path(name), **settings)
     if is_path or _is_policy(name):

@@ -107,6 +107,7 @@ def compare(
     scores, and `progress` hears the label being scored and the share of all work done.
     """
     check_count("seed", seed, least=0)
+    seed = int(seed)
     if by is not None:
         summary.check_unit(by)
     inner = wrapped.single(env)

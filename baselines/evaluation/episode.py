@@ -7,9 +7,11 @@ from dataclasses import is_dataclass
 from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from baselines import sb3_models
 from baselines.agents.base import Agent
 from baselines.agents.learned import Learned
 from baselines.agents.oracle import Oracle
@@ -20,13 +22,22 @@ from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count
 
+# Each environment's latest episode, so that an earlier one notices that it was replaced.
+_LATEST: WeakKeyDictionary[CryptoASEnv, object] = WeakKeyDictionary()
 
-class Step(NamedTuple):
+
+class _Transition(NamedTuple):
     observation: Any
     action: Any
     reward: float
     next_observation: Any
     info: dict[str, Any]
+
+
+class Step(_Transition):
+    """It unpacks as its five fields. `terminated` and `truncated` are attributes beside them."""
+
+    terminated = truncated = False
 
 
 class Episode:
@@ -38,40 +49,61 @@ class Episode:
     """
 
     def __init__(
-        self, agent: Any, env: Any, seed: int, options: dict[str, Any] | None, *, insist: bool
+        self, agent: Any, env: Any, seed: int, options: dict[str, Any] | None, *, scored: bool
     ) -> None:
-        """With `insist`, no wrapper can drop or change the seed and the options."""
+        """If it is `scored`, no wrapper can drop or change the seed and the options."""
         check_count("seed", seed, least=0)
         self.inner = wrapped.single(env)
         acting.check_can_act(agent)
         self.settled: list[dict[str, Any]] = []
-        self._agent, self._env, self._insist = agent, env, insist
-        self._start: dict[str, Any] = {"seed": seed, "options": options}
-        self._pupil = _Pupil(agent, self.inner, seed) if isinstance(agent, Agent) else None
+        self._agent, self._env, self._scored = agent, env, scored
+        self._start: dict[str, Any] = {"seed": int(seed), "options": options}
+        self._runner = (
+            _AgentRunner(agent, self.inner, int(seed)) if isinstance(agent, Agent) else None
+        )
         # Wrappers with other actions than the environment's cannot be handed the agent's own.
-        self.stands_in = self._pupil is not None and not acting.accepts(
+        self._needs_dummy = self._runner is not None and not sb3_models.accepts(
             env.action_space, self.inner.action_space
         )
+        # Whether wrappers changed an `Agent`'s action, or may have read a dummy in its place.
+        self.bypassed = self._needs_dummy and any(
+            map(wrapped.may_read_actions, sb3_models.layers(env))
+        )
+        self._handed: Any = None  # an `Agent`'s action, as it was given to the outermost wrapper
         self._own: dict[str, Any] = {"reset": self.inner.reset, "step": self.inner.step}
         self._begun = self._abandoned = False
 
     def __iter__(self) -> Iterator[Step]:
-        env = wrapped.FirstOfVecEnv(self._env) if wrapped.is_vec_env(self._env) else self._env
+        env = sb3_models.FirstOfVecEnv(self._env) if sb3_models.is_vec_env(self._env) else self._env
         observation, _ = self._through(env, "reset", **copy.deepcopy(self._start))
-        self._begun, pupil = True, self._pupil
-        if pupil is None:
+        self._begun, runner = True, self._runner
+        if runner is None:
             act = acting.as_function(self._agent, self._env, observation, self._raw)
-        stand_in = _stand_in(env.action_space) if self.stands_in else None
+        dummy = _dummy_action(env.action_space) if self._needs_dummy else None
         step = self._step if env is self.inner else partial(self._through, env, "step")
 
-        done = False
+        is_wrapped = not wrapped.is_plain(self._env)
+        done, token = False, object()
+        if not self._scored:
+            _LATEST[self.inner] = token
         while not done:
-            action = act(observation) if pupil is None else pupil.action(self._raw)
+            action = act(observation) if runner is None else runner.action(self._raw)
+            if self.inner.row != self._row or not (self._scored or _LATEST[self.inner] is token):
+                raise InputError(
+                    "Something else reset or stepped this environment during the episode. Make an "
+                    "environment for each rollout, or finish one before you start the next."
+                )
+            if runner is not None and dummy is None and is_wrapped:
+                self._handed = np.clip(action, -1, 1)
             following, reward, terminated, truncated, info = step(
-                action if stand_in is None else stand_in
+                action if dummy is None else dummy
             )
-            yield Step(observation, action, float(reward), following, info)
-            observation, done = following, terminated or truncated or self._ended or self._abandoned
+            done = bool(terminated or truncated or self._ended or self._abandoned)
+            found = Step(observation, action, float(reward), following, info)
+            found.terminated = bool(terminated)
+            found.truncated = bool(truncated or (done and not terminated))
+            yield found
+            observation = following
 
     def _through(self, env: Any, method: str, *arguments: Any, **keywords: Any) -> Any:
         own = vars(self.inner)
@@ -83,32 +115,36 @@ class Episode:
             del own["reset"], own["step"]
             own.update(before)
 
-    def _reset(self, **given: Any) -> Any:
+    def _reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        given = {"seed": seed, "options": options}
         if self._begun:  # a wrapper starts the next episode, which is none of ours
             self._abandoned = True
             return self._own["reset"](**given)
-        observation, info = self._own["reset"](**(self._start if self._insist else given))
-        self._raw, self._ended = observation.copy(), False
+        observation, info = self._own["reset"](**(self._start if self._scored else given))
+        self._raw, self._row, self._ended = observation.copy(), self.inner.row, False
         self.settled.clear()
-        if self._pupil is not None:
-            self._pupil.start()
+        if self._runner is not None:
+            self._runner.start()
         return observation, info
 
     def _step(self, action: Any) -> Any:
         if self._abandoned:
             return self._own["step"](action)
-        pupil = self._pupil
-        found = self._own["step"](action if pupil is None else pupil.action(self._raw))
+        runner = self._runner
+        if self._handed is not None and not self.bypassed:
+            self.bypassed = np.abs(np.clip(action, -1, 1) - self._handed).max() > 1e-6
+        found = self._own["step"](action if runner is None else runner.action(self._raw))
         observation, _, terminated, truncated, info = found
         # Copies, since a wrapper or an agent may change its own in place.
         self._raw, self._ended = observation.copy(), terminated or truncated
+        self._row = self.inner.row
         self.settled.append(info | {"profile_mw": info["profile_mw"].tolist()})
-        if pupil is not None:
-            pupil.settle(info["profile_mw"].copy())
+        if runner is not None:
+            runner.settle(info["profile_mw"].copy())
         return found
 
 
-class _Pupil:
+class _AgentRunner:
     """An `Agent` in an episode. It is told each outcome no sooner than is allowed."""
 
     def __init__(self, agent: Agent, env: CryptoASEnv, seed: int) -> None:
@@ -177,7 +213,7 @@ def _rules(task: Task) -> tuple[Any, ...]:
     return task.program_names, task.limits_mw.tolist(), task.facility, task.settlement, task.site
 
 
-def _stand_in(space: Any) -> Any:
+def _dummy_action(space: Any) -> Any:
     """Any action that the wrappers accept. It never reaches the environment."""
     space = copy.deepcopy(space)  # sampling would move its generator on
     space.seed(0)

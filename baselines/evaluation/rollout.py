@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from gymnasium.wrappers import TimeAwareObservation
 
+from baselines import sb3_models
 from baselines.agents.base import Agent
-from baselines.evaluation import acting, statistics, wrapped
+from baselines.evaluation import statistics, wrapped
 from baselines.evaluation.episode import Episode, Step
 from cryptoas_gym.envs.base import profit_of
 from cryptoas_gym.envs.observation import Outcome
@@ -21,6 +22,10 @@ from cryptoas_gym.model import cost, exposure
 from cryptoas_gym.model.arrays import Array
 
 _WHOLE_PERIOD = {"episode_hours": None}
+_BYPASSED = (
+    "An Agent acts beneath all wrappers, so one that changes actions did not bind it, and it has "
+    "no wrapped reward. A rule belongs in a task, where it holds for every agent."
+)
 _AMOUNTS = ["capacity_payment", "lost_mining", "windfall"]
 _SITE_AMOUNTS = ["restart_cost", "peak_credit", "downtime_left_mwh"]
 
@@ -31,11 +36,12 @@ class Result:
 
     `hourly` has `profit`, `capacity_payment`, `lost_mining`, `windfall`, and `<program>_mw`; at a
     site, also `restart_cost`, `peak_credit` and `downtime_left_mwh`. `reward` is each hour's reward
-    as the wrappers gave it, or None where that cannot be known.
+    as the wrappers gave it, or None where that cannot be known, and `note` may say why.
     """
 
     hourly: pd.DataFrame
     reward: pd.Series | None = None
+    note: str | None = None
 
     @property
     def profit_per_hour(self) -> float:
@@ -76,9 +82,8 @@ class Result:
             if self.is_shaped
             else ""
         )
-        return (
-            f"{self.profit_per_hour:z,.0f} $/h ({spread}) over {len(self.hourly):,} hours{shaped}"
-        )
+        said = f"{self.profit_per_hour:z,.0f} $/h ({spread}) over {len(self.hourly):,} hours"
+        return said + shaped + (f". {self.note}" if self.note else "")
 
 
 def evaluate(
@@ -90,13 +95,13 @@ def evaluate(
     observation to action, sees the wrapped environment. The seed fixes the regulation draws, so
     agents with one seed meet the same hours. `progress` is called after each hour.
     """
-    episode = Episode(agent, env, seed, _WHOLE_PERIOD, insist=True)
+    episode = Episode(agent, env, seed, _WHOLE_PERIOD, scored=True)
     inner, ours = episode.inner, isinstance(agent, Agent)
     hours = inner.market.times[inner.market.first_row : inner.market.end_row]
     if not ours:
         _check_clock(env, len(hours))
     rewards, done = [0.0] * len(hours), 0
-    with wrapped.held_still(env, acting.training_layers(agent)):
+    with wrapped.borrowed(env, agent):
         for step in episode:
             before, done = done, len(episode.settled)
             rewards[max(done - 1, 0)] += step.reward  # a step of several hours pays in its last
@@ -111,8 +116,8 @@ def evaluate(
             "Evaluate without a time limit, or any other wrapper that ends episodes."
         )
     hourly = _hourly(episode.settled, hours, inner.task)
-    if ours and episode.stands_in and any(map(wrapped.may_read_actions, wrapped.layers(env))):
-        return Result(hourly)
+    if episode.bypassed:
+        return Result(hourly, note=_BYPASSED)
     return Result(hourly, pd.Series(rewards, hours, name="reward"))
 
 
@@ -120,7 +125,7 @@ def rollout(
     agent: Any, env: Any, *, seed: int = 0, options: dict[str, Any] | None = None
 ) -> Iterator[Step]:
     """One episode, step by step. An `Agent` starts afresh from the hours before it, and learns."""
-    yield from Episode(agent, env, seed, options, insist=False)
+    yield from Episode(agent, env, seed, options, scored=False)
 
 
 def make_env(task: str, **arguments: Any) -> Any:
@@ -131,8 +136,9 @@ def make_env(task: str, **arguments: Any) -> Any:
 def period_outcomes(env: Any, seed: int) -> Outcome:
     """The hours that `evaluate` meets with this seed."""
     inner = wrapped.single(env)
-    inner.reset(seed=seed, options=_WHOLE_PERIOD)
-    return inner.outcomes_ahead()
+    with wrapped.borrowed(inner):
+        inner.reset(seed=int(seed), options=_WHOLE_PERIOD)
+        return inner.outcomes_ahead()
 
 
 def profit(task: Task, profiles_mw: Array, hours: Outcome, settlement: str | None = None) -> Array:
@@ -144,7 +150,7 @@ def profit(task: Task, profiles_mw: Array, hours: Outcome, settlement: str | Non
 
 
 def _check_clock(env: Any, hours: int) -> None:
-    for layer in wrapped.layers(env):
+    for layer in sb3_models.layers(env):
         if isinstance(layer, TimeAwareObservation) and layer.max_timesteps < hours:
             raise InputError(
                 f"TimeAwareObservation counts to {layer.max_timesteps} hours, and the period is "

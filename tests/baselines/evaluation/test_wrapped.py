@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from gymnasium import wrappers
 
-from baselines import Agent, evaluate, make_agent, rollout
+from baselines import Agent, compare, evaluate, make_agent, rollout
 from cryptoas_gym import DiscreteProfiles, InputError, ScaleReward
 from tests.markets import make, small_table
 
@@ -159,3 +159,62 @@ def test_a_state_is_carried_from_hour_to_hour():
             return [state / 250, 0, 0], state
 
     assert evaluate(Counting(), plain()).profiles_mw[:, 0] == pytest.approx(range(48))
+
+
+def test_gymnasiums_checker_does_not_warn():
+    """It looks at the methods on the first reset and step, and warnings are errors here."""
+    evaluate(lambda _: np.float32([1, 0, 0]), plain(disable_env_checker=False))
+
+
+class Idle(gymnasium.ActionWrapper):
+    def action(self, action):
+        return 0 * action
+
+
+@pytest.mark.parametrize(
+    "wrap", [Idle, WRAPPERS["sticky"], lambda env: WRAPPERS["rescaled actions"](Idle(env))]
+)
+def test_a_rule_in_a_wrapper_does_not_bind_an_agent_and_the_result_says_so(wrap):
+    result = evaluate(make_agent("scenario", env := wrap(plain())), env)
+    assert result.reward is None
+    assert "A rule belongs in a task" in repr(result)
+
+
+@pytest.mark.parametrize("name", [n for n in WRAPPERS if n not in ("limited", "timed")])
+def test_a_running_episode_goes_on_after_scoring(name):
+    def episodes(score):
+        env = wrappers.RecordEpisodeStatistics(WRAPPERS[name](plain(episode_hours=24)))
+        env.unwrapped.reset(seed=1)
+        env.action_space.seed(0)
+        action, found = env.action_space.sample(), [env.reset()[0]]
+        for step in range(30):
+            if score and step == 2:
+                evaluate(lambda _: action, env)
+                compare(["even"], env, seed=np.int64(4))
+            observation, reward, _, truncated, _ = env.step(action)
+            found += [observation, reward, *(env.reset()[:1] if truncated else [])]
+        return found, list(env.return_queue)
+
+    np.testing.assert_equal(episodes(score=True), episodes(score=False))
+
+
+def test_a_rollout_notices_another_but_allows_scoring():
+    env = plain()
+    first, second = (rollout(lambda _: [1, 0, 0], env, seed=np.int64(1)) for _ in range(2))
+    start = next(first).info["time"]
+    evaluate(lambda _: [0, 0, 0], env)
+    assert next(first).info["time"] == start + 3600
+    next(second), next(second)  # now at the same hour
+    with pytest.raises(InputError, match="environment for each rollout"):
+        next(first)
+    env.step(np.zeros(3, np.float32))
+    with pytest.raises(InputError, match="reset or stepped"):
+        next(second)
+
+
+@pytest.mark.parametrize(("task", "flags"), [("", (False, True)), ("Site", (True, False))])
+def test_a_step_says_how_the_episode_ended_and_unpacks_as_five(task, flags):
+    env = make(f"CryptoAS{task}-v0", small_table(31), episode_hours="month")
+    *earlier, last = rollout(make_agent("none", env), env)
+    assert (len(last), (last.terminated, last.truncated)) == (5, flags)
+    assert not any(step.terminated or step.truncated for step in earlier)

@@ -1,15 +1,23 @@
 """Stable-Baselines3 models get the score that its own `evaluate_policy` gives, or a refusal."""
 
 import copy
+import pickle
+import random
+import sys
 
+import cloudpickle
 import numpy as np
 import pytest
+import torch
 from gymnasium import wrappers
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback, CheckpointCallback
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
 from baselines import compare, evaluate, make_agent
+from baselines.sb3_models import portable
 from cryptoas_gym import DiscreteProfiles, InputError
 from tests.markets import make, small_table
 
@@ -151,3 +159,100 @@ def test_other_algorithms_and_actions(tmp_path, cryptoas):
     assert cryptoas("benchmark", day, "--agents", tmp_path / "a2c.zip").returncode == 0
     for name, cause in {"dqn": "actions are Discrete", "cut": "damaged", "no": "No model"}.items():
         assert cause in cryptoas("benchmark", day, "--agents", tmp_path / f"{name}.zip").stderr
+
+
+def test_a_model_loaded_onto_new_statistics_is_refused(model, right, tmp_path):
+    model.save(path := tmp_path / "model.zip")
+    was_reset, was_stepped = VecNormalize(vec(4), training=True), VecNormalize(vec())
+    was_reset.reset(), was_stepped.reset()
+    for _ in range(9):
+        was_stepped.step(np.zeros((1, 3)))
+    new = [VecNormalize(vec()), was_reset, was_stepped]
+    for env in new:
+        for scored_on in (env, plain()):
+            with pytest.raises(InputError, match="not known"):
+                evaluate(PPO.load(path, env=env), scored_on)
+    own = frozen(model.get_env(), vec())
+    assert evaluate(PPO.load(path, env=own), plain()).profit_per_hour == right
+    assert evaluate(PPO.load(path, env=new[0]), own).profit_per_hour == right
+
+
+def test_training_goes_on_as_if_nothing_had_been_scored(tmp_path):
+    def weights(score):
+        envs = DummyVecEnv([lambda: Monitor(plain())] * 2)
+        env = VecFrameStack(VecNormalize(VecMonitor(envs, str(tmp_path / str(score)))), 2)
+        model = trained(env)
+        if score:
+            compare({"mine": model}, env)
+        model.learn(80, reset_num_timesteps=False)
+        env.close()
+        log = (tmp_path / f"{score}.monitor.csv").read_text().splitlines()[2:]
+        return model.policy.parameters_to_vector(), [line.split(",")[:2] for line in log]
+
+    with pytest.warns(UserWarning, match="already wrapped with a `Monitor`"):
+        np.testing.assert_equal(weights(score=True), weights(score=False))
+
+
+def test_action_masks_are_used_or_asked_for():
+    from sb3_contrib import MaskablePPO
+    from sb3_contrib.common.wrappers import ActionMasker
+
+    def masked():
+        return ActionMasker(DiscreteProfiles(plain()), lambda env: np.arange(7) == 5)
+
+    model = MaskablePPO("MlpPolicy", masked(), seed=0, device="cpu")
+    for env in (masked(), DummyVecEnv([masked])):
+        assert evaluate(model, env).profiles_mw.tolist() == [[0, 250, 0]] * 48
+    with pytest.raises(InputError, match="action masks"):
+        evaluate(model, DiscreteProfiles(plain()))
+
+
+def test_statistics_that_a_callback_saved_are_found(tmp_path):
+    class Saver(BaseCallback):
+        def _on_step(self):
+            if self.n_calls in (10, 15):
+                self.training_env.save(tmp_path / "own" / f"vecnormalize-{self.n_calls}.pkl")
+                self.model.save(tmp_path / "own" / "best_model.zip")
+            return True
+
+    (tmp_path / "own").mkdir()
+    savers = [CheckpointCallback(15, tmp_path, "a", save_vecnormalize=True), Saver()]
+    PPO("MlpPolicy", VecNormalize(vec(2)), n_steps=32, device="cpu").learn(32, savers)
+    for name in ("a_30_steps.zip", "own/best_model.zip"):
+        found = make_agent(tmp_path / name, plain()).get_vec_normalize_env()
+        assert found.obs_rms.count == pytest.approx(32, abs=0.01)
+
+
+def test_loading_finds_a_models_modules_and_moves_no_generator(tmp_path, monkeypatch):
+    def draws(between):
+        np.random.seed(1), random.seed(1), torch.manual_seed(1)  # noqa: NPY002
+        between()
+        return np.random.rand(), random.random(), torch.rand(1).item()  # noqa: NPY002
+
+    def load(name):
+        sys.modules.pop("own_parts", None)
+        return make_agent(tmp_path / name, plain())
+
+    (parts := tmp_path / "own_parts.py").write_text(
+        "from stable_baselines3.ppo import MlpPolicy\n"
+        "class Own(MlpPolicy): pass\n"
+        "def falling(left): return 0.001 * left\n"
+    )
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        import own_parts
+
+        for name, policy in {"own.zip": own_parts.Own, "usual.zip": "MlpPolicy"}.items():
+            PPO(policy, plain(), own_parts.falling, seed=7, device="cpu").save(tmp_path / name)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    assert draws(lambda: load("own.zip")) == draws(int)
+    parts.unlink()
+    assert isinstance(load("usual.zip"), PPO)
+    with pytest.raises(InputError, match="needs the module 'own_parts'"):
+        load("own.zip")
+
+
+def test_a_portable_model_acts_alike():
+    model = trained(VecNormalize(VecFrameStack(vec(), 2)))
+    sent = pickle.loads(cloudpickle.dumps(portable(model)))
+    assert evaluate(sent, plain()).profit_per_hour == evaluate(model, plain()).profit_per_hour
