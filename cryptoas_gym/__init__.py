@@ -10,11 +10,12 @@ from cryptoas_gym import moved
 from cryptoas_gym.data.load import load_data
 from cryptoas_gym.data.resample import resample_market
 from cryptoas_gym.data.simulator import simulate_market
-from cryptoas_gym.envs.task import ENV_IDS
 from cryptoas_gym.envs.wrappers import DiscreteProfiles, ScaleReward, ScaleRewardVector
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.facility import Facility, Machine
 from cryptoas_gym.model.programs import Program
+from cryptoas_gym.tasks import Site, Slot, Task
+from cryptoas_gym.tasks.registry import ENV_IDS
 
 if TYPE_CHECKING:
     from cryptoas_gym.importing import import_data
@@ -27,6 +28,9 @@ __all__ = [
     "Program",
     "ScaleReward",
     "ScaleRewardVector",
+    "Site",
+    "Slot",
+    "Task",
     "import_data",
     "load_data",
     "resample_market",

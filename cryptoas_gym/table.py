@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.model.months import PEAK_MONTHS as PEAK_MONTHS
 
 TIMEZONE = "America/Chicago"
 DEFAULT_ZONE = "LZ_WEST"
@@ -19,7 +20,6 @@ BITCOIN_COLUMNS = ("btc_price", "hashprice")
 LOAD_COLUMNS = ("system_load", "load_forecast")
 PEAK_COLUMN = "coincident_peak"
 SITE_COLUMNS = (*LOAD_COLUMNS, PEAK_COLUMN)  # only the site task reads these
-PEAK_MONTHS = (6, 7, 8, 9)
 # Forty times the record price. It gives observations finite bounds without clipping any.
 MAX_PRICE = 1e6
 

@@ -20,8 +20,8 @@ from baselines.evaluation.rollout import make_env
 from baselines.report import tables
 from baselines.report.pages import fill_blocks
 from baselines.report.tables import Table, between, dollars, label, markdown_table
-from cryptoas_gym.envs.task import TASKS
 from cryptoas_gym.files import atomic_path, write_json
+from cryptoas_gym.tasks.registry import TASKS
 
 ROOT = Path(__file__).resolve().parents[1]
 OTHER_ZONES = ["LZ_NORTH", "LZ_HOUSTON", "LZ_SOUTH"]

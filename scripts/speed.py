@@ -16,7 +16,7 @@ from typing import Any
 import gymnasium
 from benchmark_speed import ROOT, unpack
 
-from cryptoas_gym.envs.task import ENV_IDS
+from cryptoas_gym.tasks.registry import ENV_IDS
 
 IDS = ["CartPole-v1", *ENV_IDS.values()]
 ROUNDS = 15

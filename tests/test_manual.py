@@ -12,7 +12,7 @@ import pytest
 
 import baselines
 import cryptoas_gym
-from cryptoas_gym.envs.task import ENV_IDS
+from cryptoas_gym.tasks.registry import ENV_IDS
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -1,5 +1,6 @@
 """What every agent has in common."""
 
+from collections.abc import Sequence
 from typing import Any, TypedDict
 
 import numpy as np
@@ -11,6 +12,7 @@ from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import exposure
 from cryptoas_gym.model.arrays import Array, Array32
+from cryptoas_gym.tasks.identity import differences
 
 
 class UnfitAgentError(InputError):
@@ -35,14 +37,39 @@ class Agent:
     become `lag_hours` old, and `act`. Start an override of `__init__` or `fit` with `super()`'s.
     """
 
+    #: Fields that it needs a task to show, beyond those that all do.
+    needs: Sequence[str] = ()
+    #: The hours that shaped it before it ran, so that a score on them can be marked.
+    seen: Sequence[dict[str, str]] = ()
+    #: How this task differs from the one that it was trained on.
+    transferred: Sequence[str] = ()
+
     def __init__(self, env: Any) -> None:
         inner = unwrap(env)
-        self.task = inner.task
+        self.task: Any = inner.task
+        if lacking := [field for field in self.needs if field not in inner.layout.slots]:
+            raise UnfitAgentError(
+                f"{type(self).__name__} needs the site task, or one like it: the "
+                f"{inner.task.name} task does not show {' or '.join(lacking)}."
+            )
         self.capacity_mw = inner.task.facility.capacity_mw
         self.capacities_mw = inner.task.facility.capacities_mw  # of each machine type
         paid = np.array([[program.paid] for program in self.task.programs])
         self._alike = (paid & (self.task.downward[:, None] == self.task.downward)).astype(float)
         self._layout = inner.market.layout
+
+    def check_fits(self, env: Any) -> None:
+        """Refuse an environment whose task or observation is not the one that it was made for."""
+        if not hasattr(self, "task"):
+            raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(env).")
+        inner = unwrap(env)
+        differing = differences(self.task.describe(), inner.task.describe())
+        differing += ["observations"] * (self._layout.names != inner.layout.names)
+        if differing:
+            raise InputError(
+                f"This agent was made for another task, with other {', '.join(differing)}. Make "
+                "it with this environment."
+            )
 
     def fit(self, history: Outcome, seed: int) -> None:
         """Start afresh, knowing only `history`, which may hold no hours."""
@@ -56,7 +83,10 @@ class Agent:
         self.past.append(outcome)
 
     def choose(self, hour: Hour) -> ArrayLike:
-        """The MW to commit to each program in the coming hour."""
+        """The MW to commit to each program in the coming hour.
+
+        A task's added actions may follow, each from -1 to 1. Those left out are 0.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define choose(self, hour).")
 
     def act(self, observation: ArrayLike) -> Array32:
@@ -64,13 +94,16 @@ class Agent:
 
     def action_for(self, hour: Hour) -> Array32:
         """`act`, for an observation that is already decoded."""
-        profile_mw = self.choose(hour)
-        if np.asarray(profile_mw).shape != self.task.limits_mw.shape:
+        chosen, programs = np.asarray(self.choose(hour)), len(self.task.programs)
+        action = np.zeros(programs + len(self.task.actions), np.float32)
+        if chosen.shape not in ((programs,), action.shape):
             raise InputError(
                 f"{type(self).__name__}.choose must return the MW for each of "
-                f"{self.task.program_names}. It returned {profile_mw!r}."
+                f"{self.task.program_names}. It returned {chosen.tolist()!r}."
             )
-        return np.divide(profile_mw, self.capacity_mw).astype(np.float32)
+        action[: len(chosen)] = chosen
+        action[:programs] = chosen[:programs] / self.capacity_mw
+        return action
 
     def predict(
         self,
@@ -84,7 +117,8 @@ class Agent:
 
     def limits_mw(self, hour: Hour) -> Array:
         """The most that each program takes in this hour."""
-        return self.task.limits_mw * hour.on_offer
+        limits_mw: Array = self.task.limits_mw * hour.on_offer
+        return limits_mw
 
     def same_hour_scenarios(self, hour: Hour, days: int) -> Scenarios:
         """The outcomes at this hour of the day, on each of the last `days`."""

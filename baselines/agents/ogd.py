@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from baselines.agents.base import Agent
 from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Hour, Outcome
-from cryptoas_gym.envs.transition import project_into
 from cryptoas_gym.model import exposure, subgradient
 from cryptoas_gym.model.arrays import Array, check_count
 from cryptoas_gym.model.feasible import diameter_mw, upper_bounds
+from cryptoas_gym.tasks.commitment import project_into
 
 
 def ogd_step(

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from baselines.agents.base import Agent, UnfitAgentError
+from baselines.agents.best_reserve import reserves_of
 from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.model.arrays import Array, check_number
 from cryptoas_gym.model.feasible import cheapest_vertex
-from cryptoas_gym.model.regulation import RegulationLaw
 
 PEAK_HOURS = (15, 16, 17)  # each by its start
 STOPS = ("price_stop", "curtail")
@@ -29,12 +29,14 @@ class Operator(Agent):
     `tightening` and `hurdle` were chosen on the real year 2023.
     """
 
+    needs = ("downtime_left_mwh", "highest_forecast_today")
+
     def __init__(
         self, env: Any, *, peak_share: float = 0.96, tightening: float = 0.3, hurdle: float = 400.0
     ) -> None:
         super().__init__(env)
         names = self.task.program_names
-        if self.task.site is None or not set(STOPS) <= set(names):
+        if not set(STOPS) <= set(names):
             raise UnfitAgentError(
                 "operator needs the site task, with its programs price_stop and curtail."
             )
@@ -42,15 +44,12 @@ class Operator(Agent):
         check_number("tightening", tightening, zero_allowed=True)
         check_number("hurdle", hurdle, zero_allowed=True)
         self.peak_share, self.tightening, self.hurdle = peak_share, tightening, hurdle
-        self.allowance_mwh_per_hour = (1 - self.task.site.uptime) * self.capacity_mw
+        self.allowance_mwh_per_hour = self.task.allowance_mwh(1)
         self.price_stop, self.curtail = (np.array(names) == stop for stop in STOPS)
-        # Regulation is deployed in most hours, so it would use up the downtime.
-        is_regulation = [isinstance(p.deployment, RegulationLaw) for p in self.task.programs]
-        self.reserves = ~(self.task.downward | is_regulation | self.price_stop | self.curtail)
+        self.reserves = reserves_of(self.task)
 
     def choose(self, hour: Hour) -> Array:
         site, state = hour.site, hour.state
-        assert site is not None and state is not None
         limits_mw, reserve_prices = self.limits_mw(hour), hour.prices * self.reserves
         left_mwh = float(state.downtime_left_mwh)
         # Reserves can be sold only while the downtime left covers them, so keep an hour of it.

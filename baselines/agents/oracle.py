@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.agents.base import Agent
+from baselines.agents.base import Agent, UnfitAgentError
 from baselines.agents.solvers.exact import cheapest_profile
 from baselines.agents.solvers.hindsight import Plan, best_plan
 from baselines.agents.solvers.tangents import as_planes
@@ -26,6 +26,11 @@ _ROUNDING = 1e-4  # as a share of the capacity: float32 actions stay well within
 class Oracle(Agent):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
+        if not self.task.has_bound or (self.task.state and not hasattr(self.task, "allowance_mwh")):
+            raise UnfitAgentError(
+                f"{self.task.name} changes the rule, so the oracle's plan is not known to be the "
+                "best. It has no oracle, and no capture: compare profits instead."
+            )
         self.watch(env)
 
     def watch(self, env: Any) -> None:
@@ -40,11 +45,12 @@ class Oracle(Agent):
     def choose(self, hour: Hour) -> Array:
         env = self._env
         if not self._has_plan():
-            if env.task.site is None:
+            if not env.task.state:
                 self._profiles_mw = self._each_hours_best(env.outcomes_ahead(_HOURS_AT_ONCE))
             else:
-                self._site_plan = best_plan(env.task, env.outcomes_ahead(), env.state)
+                self._site_plan = best_plan(self.task, env.outcomes_ahead(), env.state)
                 self._profiles_mw = self._site_plan.profiles_mw
+                self._first_off_mw = env.state.last_off_mw
             self._episode, self._first_row = env.resets, env.row
         profile_mw: Array = self._profiles_mw[env.row - self._first_row].copy()
         return profile_mw
@@ -52,13 +58,13 @@ class Oracle(Agent):
     def _has_plan(self) -> bool:
         """Not after a reset, nor once someone else's actions have led a site away from it."""
         env, plan, step = self._env, self._site_plan, self._env.row - self._first_row
-        if env.resets != self._episode or step >= len(self._profiles_mw):
+        if env.resets != self._episode or not 0 <= step < len(self._profiles_mw):
             return False
-        if plan is None or step == 0:
+        if plan is None:
             return True
-        state = env.state
+        state, last_off_mw = env.state, plan.off_mw[step - 1] if step else self._first_off_mw
         strayed_mwh = abs(state.downtime_left_mwh - plan.downtime_left_mwh[step])
-        strayed_mw = abs(state.last_off_mw - plan.off_mw[step - 1])
+        strayed_mw = abs(state.last_off_mw - last_off_mw)
         return bool(max(strayed_mwh, strayed_mw) <= _ROUNDING * self.capacity_mw)
 
     def _each_hours_best(self, hours: Outcome) -> Array:

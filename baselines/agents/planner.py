@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from baselines.agents.base import Agent, UnfitAgentError
+from baselines.agents.base import Agent
+from baselines.agents.forecasts import peak
 from baselines.agents.forecasts.look_alikes import LookAlikes
 from baselines.agents.policies.site_inputs import peak_value
 from baselines.agents.solvers import downtime
 from baselines.agents.solvers.exact import solve_exact
 from cryptoas_gym.envs.hour import Hour, Outcome
 from cryptoas_gym.model.arrays import Array, check_count, check_number
+from cryptoas_gym.model.months import LONGEST_MONTH_HOURS
 
 _SEASON_DAYS = 20
 _PARTS = 5  # the price of downtime is taken anew for each fifth of the site
@@ -31,18 +33,18 @@ class Planner(Agent):
     Nearby settings did no better on the real year 2023.
     """
 
+    needs = ("downtime_left_mwh", "has_peak_charge")
+    seen = (peak.FITTED_ON,)
+
     def __init__(
         self, env: Any, *, recent_days: int = 10, recent_share: float = 0.6, caution: float = 1.0
     ) -> None:
         super().__init__(env)
-        if self.task.site is None:
-            raise UnfitAgentError("planner needs the site task: the others have nothing to plan.")
         check_count("recent_days", recent_days)
-        check_number("recent_share", recent_share)
+        check_number("recent_share", recent_share, most=1)
         check_number("caution", caution)
         self.recent_days, self.recent_share, self.caution = recent_days, recent_share, caution
-        self.rules = self.task.site
-        self.levels = downtime.levels(float(self.rules.allowance_mwh(1, np.array(745))))
+        self.levels = downtime.levels((1 - self.task.uptime) * LONGEST_MONTH_HOURS)
 
     def fit(self, history: Outcome, seed: int) -> None:
         super().fit(history, seed)
@@ -50,9 +52,8 @@ class Planner(Agent):
 
     def choose(self, hour: Hour) -> Array:
         site, state = hour.site, hour.state
-        assert site is not None and state is not None
         room_mw = min(self.capacity_mw, float(state.downtime_left_mwh))
-        if len(self.past) < 24 or room_mw < 1e-6:
+        if len(self.past) < 24 or room_mw < 1e-3:
             return np.zeros(len(self.task.programs))
         if hour.day_of_year != self._planned_on:
             self._plan(hour)
@@ -64,7 +65,7 @@ class Planner(Agent):
         cuts_mw = [*np.linspace(0, room_mw, _PARTS + 1), *type_ends_mw, state.last_off_mw]
         edges_mw = np.unique(np.minimum(cuts_mw, room_mw).round(3))
         revenues = hour.revenues[order][type_ends_mw[:-1].searchsorted(edges_mw[:-1] + 1e-3)]
-        restarts = self.rules.restart_cost * (edges_mw[1:] > state.last_off_mw + 1e-3)
+        restarts = self.task.restart_cost * (edges_mw[1:] > state.last_off_mw + 1e-3)
         prices = self.downtime_prices(int(site.hours_left), state.downtime_left_mwh - edges_mw)
         costs = revenues + restarts + prices - peak_value(hour, self.task)
 
@@ -87,7 +88,6 @@ class Planner(Agent):
         return self.caution * np.maximum.accumulate(slopes)
 
     def _plan(self, hour: Hour) -> None:
-        assert hour.site is not None
         past, days_left = self.past.recent(), int(hour.site.hours_left) // 24 + 1
         self._look_alikes, self._planned_on = LookAlikes(self.task, past), int(hour.day_of_year)
 
@@ -98,14 +98,14 @@ class Planner(Agent):
         in_season = (abs(from_middle - 183) <= _SEASON_DAYS) & ~is_recent
         in_season[1::2] = False  # every other day is enough, and twice as quick
         weights = self.recent_share * is_recent / is_recent.sum()
-        weights += max(1 - self.recent_share, 0) * in_season / max(in_season.sum(), 1)
+        weights += (1 - self.recent_share) * in_season / max(in_season.sum(), 1)
         days = past[(starts[weights > 0, None] + np.arange(24)).ravel()]
 
         # Each of their hours as it looked beforehand, but at today's revenue.
         exposures, avoided = self._look_alikes.means(days)
         revenue = hour.revenues @ self.capacities_mw / self.capacity_mw
         credit = peak_value(days, self.task)[:, None] * hour.site.has_peak_charge
-        gains = days.prices + avoided + exposures * (credit - revenue - self.rules.restart_cost)
+        gains = days.prices + avoided + exposures * (credit - revenue - self.task.restart_cost)
         limits = days.on_offer * self.task.limits_mw / self.capacity_mw
         gain, use = downtime.day_totals(gains, exposures, limits)
         chances = weights[weights > 0] / weights.sum()

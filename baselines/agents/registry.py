@@ -1,10 +1,7 @@
 """Agents by name: ours, a trained policy or model, or a user's `module:name`."""
 
-import ast
-import importlib
 import inspect
 import os
-import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -12,15 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents.base import Agent
+from baselines.agents.best_reserve import BestReserve
 from baselines.agents.even import Even
 from baselines.agents.fixed import Fixed
 from baselines.agents.greedy import Greedy
-from baselines.agents.learned import Learned, shipped
+from baselines.agents.learned import Learned, is_shipped_for, shipped
 from baselines.agents.none import NoCommitment
 from baselines.agents.ogd import OGD
 from baselines.agents.ogd_adaptive import AdaptiveOGD
 from baselines.agents.operator import Operator
 from baselines.agents.oracle import Oracle
+from baselines.agents.peak_rule import PeakRule
 from baselines.agents.planner import Planner
 from baselines.agents.policies.policy import POLICY_FILE, load_policy
 from baselines.agents.regulation import Regulation
@@ -30,6 +29,7 @@ from baselines.agents.ssgd import SSGD
 from baselines.sb3_models import load_model
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.errors import InputError, unknown
+from cryptoas_gym.names import exists, import_named, split_outside_brackets, with_settings
 
 AGENTS: dict[str, Callable[..., Agent]] = {
     "none": NoCommitment,
@@ -42,6 +42,8 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "greedy": Greedy,
     "regulation": Regulation,
     "scenario": Scenario,
+    "best_reserve": BestReserve,
+    "peak_rule": PeakRule,
     "operator": Operator,
     "planner": Planner,
     "ppo": partial(shipped, "ppo"),
@@ -49,13 +51,19 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "pathwise": partial(shipped, "pathwise"),
     "oracle": Oracle,
 }
-_SITE_ONLY = {"operator", "planner", "pathwise"}
 
 
 def default_agents(env: Any) -> list[str]:
     """Our agents, less those made for another kind of task."""
-    is_site = unwrap(_gymnasium_env(env)).task.site is not None
-    return [name for name in AGENTS if is_site or name not in _SITE_ONLY]
+    inner = unwrap(_gymnasium_env(env))
+
+    def is_meant(name: str, make: Any) -> bool:
+        if isinstance(make, partial):
+            return is_shipped_for(name, inner.task)
+        has_all = all(field in inner.layout.slots for field in make.needs)
+        return has_all and (inner.task.has_bound or make is not Oracle)
+
+    return [name for name, make in AGENTS.items() if is_meant(name, make)]
 
 
 def make_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
@@ -74,7 +82,7 @@ def make_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
 def build_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
     """`make_agent` without the fitting, which `evaluate` does anyway."""
     is_path, env = not isinstance(name, str), _gymnasium_env(env)
-    name, written = _with_settings(os.fspath(name))
+    name, written = with_settings(os.fspath(name))
     settings = written | settings
     if name in AGENTS and not is_path:
         if Path(name, POLICY_FILE).is_file():
@@ -89,8 +97,8 @@ def build_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
         _check_settings(name, settings, ["statistics"])
         return load_model(Path(name), **settings)
     if is_path or _is_policy(name):
-        _check_settings(name, settings, [])
-        return Learned(env, load_policy(name), name)
+        _check_settings(name, settings, ["transfer"])
+        return Learned(env, load_policy(name), name, **settings)
     if ":" in name:
         return _users_agent(name, env, settings)
     hint = "Or give a trained policy's folder, a model.zip, or my_module:MyAgent."
@@ -99,8 +107,8 @@ def build_agent(name: str | os.PathLike[str], env: Any, **settings: Any) -> Any:
 
 def is_agent_name(text: str) -> bool:
     """Whether it has the form of something that `make_agent` takes."""
-    name = _with_settings(text)[0]
-    return name in AGENTS or ":" in name or _exists(name)
+    name = with_settings(text)[0]
+    return name in AGENTS or ":" in name or exists(name)
 
 
 def features_needed(name: str | os.PathLike[str]) -> dict[str, Any] | None:
@@ -117,50 +125,14 @@ def parse_agents(text: str) -> dict[str, list[str]]:
     A label that is repeated gathers the seeds of one method.
     """
     found: dict[str, list[str]] = {}
-    for item in dict.fromkeys(_split(text)):
+    for item in dict.fromkeys(split_outside_brackets(text)):
         label, equals, name = item.partition("=")
-        if not equals or "(" in label or _exists(item):
+        if not equals or "(" in label or exists(item):
             label = name = item
         if not (label.strip() and name.strip()):
             raise InputError(f"Write {item!r} as LABEL=AGENT, such as quick=ssgd(iterations=50).")
         found.setdefault(label.strip(), []).append(name.strip())
     return found
-
-
-def _split(text: str) -> list[str]:
-    """At the commas that lie outside all brackets."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character in "([") - (character in ")]")
-        if character == "," and depth <= 0:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return [part.strip() for part in parts if part.strip()]
-
-
-def _with_settings(text: str) -> tuple[str, dict[str, Any]]:
-    name, bracket, rest = text.partition("(")
-    if not bracket or _exists(text):
-        return text, {}
-    pairs = [part.partition("=") for part in _split(rest.removesuffix(")"))]
-    if not rest.endswith(")") or not all(
-        key.strip().isidentifier() and value for key, _, value in pairs
-    ):
-        raise InputError(f"Cannot read {text!r}. Write settings as in ssgd(iterations=50,days=30).")
-    return name.strip(), {key.strip(): _value(value.strip()) for key, _, value in pairs}
-
-
-def _value(text: str) -> Any:
-    """A Python literal, or else the text itself."""
-    try:
-        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
-    except (ValueError, SyntaxError):
-        return text
-
-
-def _exists(text: str) -> bool:
-    return os.path.exists(text)  # noqa: PTH110 (Path.exists raises where the text is too long)
 
 
 def _is_policy(name: str) -> bool:
@@ -178,24 +150,7 @@ def _gymnasium_env(env: Any) -> Any:
 
 
 def _users_agent(name: str, env: Any, settings: dict[str, Any]) -> Any:
-    module_name, _, attribute = name.rpartition(":")
-    if not all(part.isidentifier() for part in [*module_name.split("."), attribute]):
-        raise InputError(f"Write {name!r} as my_module:MyAgent, for a my_module.py in this folder.")
-    if str(Path.cwd()) not in sys.path:  # an installed command does not look here by itself
-        sys.path.append(str(Path.cwd()))
-    try:
-        module = importlib.import_module(module_name)
-    except ModuleNotFoundError as error:
-        if not f"{module_name}.".startswith(f"{error.name}."):
-            raise  # the user's module was found, and one of its own imports failed
-        raise InputError(
-            f"No module {module_name!r} for the agent {name!r}. Run the command in the folder that "
-            "holds it, and leave out '.py'."
-        ) from None
-    if not hasattr(module, attribute):
-        public = [key for key in vars(module) if not key.startswith("_")]
-        raise unknown(f"name in {module_name}", attribute, public)
-    found = getattr(module, attribute)
+    found = import_named(name, "agent")
     if not issubclass(type(found), type):
         return found
     return found(env, **settings) if _takes_env(found, settings) else found(**settings)

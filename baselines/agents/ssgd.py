@@ -10,10 +10,10 @@ from baselines.agents.base import Agent
 from baselines.agents.solvers.tangents import as_planes, tangent_into
 from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Hour
-from cryptoas_gym.envs.transition import project_into
 from cryptoas_gym.model.arrays import Array, Indices, check_count
 from cryptoas_gym.model.costs import affine_pieces
 from cryptoas_gym.model.feasible import diameter_mw, upper_bounds
+from cryptoas_gym.tasks.commitment import project_into
 
 
 def solve_ssgd(

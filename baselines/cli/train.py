@@ -130,8 +130,8 @@ def _resumable() -> Iterator[None]:
 
 
 def _facility(path: Path | None, task: str) -> dict[str, Any] | None:
-    from cryptoas_gym.envs.facility_file import read_toml
-    from cryptoas_gym.envs.task import make_task
+    from cryptoas_gym.tasks.facility_file import read_toml
+    from cryptoas_gym.tasks.registry import make_task
 
     make_task(task, facility=path)  # its errors name the file
     return None if path is None else read_toml(path)

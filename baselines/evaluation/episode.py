@@ -18,9 +18,9 @@ from baselines.agents.oracle import Oracle
 from baselines.evaluation import acting, wrapped
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.single import CryptoASEnv
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count
+from cryptoas_gym.tasks.registry import Task
 
 # Each environment's latest episode, so that an earlier one notices that it was replaced.
 _LATEST: WeakKeyDictionary[CryptoASEnv, object] = WeakKeyDictionary()

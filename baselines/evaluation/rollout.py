@@ -16,10 +16,10 @@ from baselines.evaluation import statistics, wrapped
 from baselines.evaluation.episode import Episode, Step
 from cryptoas_gym.envs.base import profit_of
 from cryptoas_gym.envs.observation import Outcome
-from cryptoas_gym.envs.task import Task, env_id
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import cost, exposure
 from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.tasks.registry import Task, env_id
 
 _WHOLE_PERIOD = {"episode_hours": None}
 _BYPASSED = (

@@ -6,8 +6,8 @@ import pandas as pd
 
 from baselines.evaluation.rollout import Result
 from cryptoas_gym.envs.observation import Outcome
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model import exposure
+from cryptoas_gym.tasks.registry import Task
 
 
 def off_mw(result: Result, task: Task, hours: Outcome) -> Any:

@@ -17,10 +17,10 @@ from baselines.report.prose import conclusion
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.single import CryptoASEnv
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import unknown
 from cryptoas_gym.model import cost, exposure
 from cryptoas_gym.table import SITE_COLUMNS, describe_origin, table_hash
+from cryptoas_gym.tasks.registry import Task
 
 FORMAT = 1
 Figures = dict[str, Any]

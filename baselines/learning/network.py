@@ -16,8 +16,8 @@ from baselines.learning.settings import Settings
 from baselines.learning.vec_env import SB3VecEnv
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.market import Market
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model.arrays import Array, Array32
+from cryptoas_gym.tasks.registry import Task
 
 # Chosen on the validation year. Prices' proportions count for far more than their levels.
 _LEVEL_GAIN, _DIRECTION_GAIN = 0.2, 3.0

@@ -20,9 +20,9 @@ from baselines.evaluation.rollout import make_env, period_outcomes
 from baselines.learning.months import stitched_table
 from baselines.learning.run import Round
 from cryptoas_gym.envs.base import unwrap
-from cryptoas_gym.envs.observation import LONGEST_MONTH_HOURS
 from cryptoas_gym.model import exposure
 from cryptoas_gym.model.costs import affine_pieces
+from cryptoas_gym.model.months import LONGEST_MONTH_HOURS
 
 Tensor = torch.Tensor
 _MOST_SLOPE = 1.0

@@ -13,8 +13,8 @@ from baselines.learning.network import algorithm_class, export, new_model
 from baselines.learning.run import Round
 from baselines.learning.shaping import ShapeSiteReward, Stagger
 from baselines.learning.vec_env import SB3VecEnv
-from cryptoas_gym.envs.task import env_id
 from cryptoas_gym.envs.wrappers import ScaleRewardVector
+from cryptoas_gym.tasks.registry import env_id
 
 _YEARS = 10  # of a site's months, stitched anew in each round
 

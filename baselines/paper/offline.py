@@ -28,9 +28,9 @@ from baselines.paper.setting import (
 from baselines.paper.spread import draw_spread
 from cryptoas_gym.display.style import COLOURS
 from cryptoas_gym.envs.observation import Outcome
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model import exposure
 from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.tasks import Task
 
 SEASON = Dates(date(2020, 4, 1), date(2020, 4, 29))  # the four whole weeks of April
 NEEDS = SEASON.with_week_before()

@@ -14,12 +14,12 @@ from cryptoas_gym.data.load import Source, load_data
 from cryptoas_gym.data.periods import local_hours, midnights, period_table
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.single import CryptoASEnv
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.facility import PAPER_FACILITY, Facility
 from cryptoas_gym.model.programs import PROGRAMS, Program
 from cryptoas_gym.table import DEFAULT_ZONE, TIMEZONE, describe_origin, hours_of
+from cryptoas_gym.tasks import Task
 
 SEED = 0
 WEEK = timedelta(days=7)

@@ -12,10 +12,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from cryptoas_gym.display.style import STYLE, program_colour
-from cryptoas_gym.envs.base import profit_of
 from cryptoas_gym.envs.market import Market
-from cryptoas_gym.envs.observation import LONGEST_MONTH_HOURS
 from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.model.months import LONGEST_MONTH_HOURS
 from cryptoas_gym.table import describe_origin
 
 _WEEK_HOURS = 168
@@ -28,8 +27,8 @@ _PANELS = {
     "downtime": "downtime\nleft, GWh",
     "profit": "profit",
 }
-_SITE_PANELS = ("load", "downtime")
 _ENERGY = {"real-time price": "#000000", "mining revenue": "#999999"}
+_PEAK = "#D55E00"
 _LINE: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1}
 _TEXT: dict[Any, Any] = {"font.size": 8.5, "axes.titlesize": 9.5, "legend.fontsize": 8.5}
 
@@ -37,27 +36,29 @@ _TEXT: dict[Any, Any] = {"font.size": 8.5, "axes.titlesize": 9.5, "legend.fontsi
 def draw_episode(
     figure: Figure, market: Market, first_row: int, episode_hours: int, infos: Mapping[str, Array]
 ) -> None:
-    """Draw the last week of the hours settled so far, or a site's last month.
+    """Draw the last week of the hours settled so far, or a monthly task's last month.
 
     `infos` has a row for each of those hours. Axes are kept, as they are slow to make.
     """
-    is_site, done = market.task.site is not None, len(infos["time"])
-    window = LONGEST_MONTH_HOURS if is_site else _WEEK_HOURS
+    task, done = market.task, len(infos["time"])
+    window = LONGEST_MONTH_HOURS if task.monthly else _WEEK_HOURS
     first = max(0, done - window)
     rows, edges = slice(first_row + first, first_row + done), np.arange(first, done + 1)
     programs = market.task.program_names
     colours = [program_colour(name, programs) for name in programs]
-    names = [name for name in _PANELS if is_site or name not in _SITE_PANELS]
+    wanted = {"load": task.reads_load, "downtime": "downtime_left_mwh" in task.amounts}
+    names = [name for name in _PANELS if wanted.get(name, True)]
     with rc_context(STYLE | _TEXT):
         if not figure.axes:
             _make_panels(figure, market, names, colours)
         panels = dict(zip(names, figure.axes, strict=True))
         for axes in figure.axes:
-            for artist in [*axes.lines, *axes.collections]:
+            for artist in [*axes.lines, *axes.collections, *axes.texts]:
                 artist.remove()
             axes.relim()
 
-        energy = np.column_stack([market.real_time_price[rows], market.revenues[rows].min(axis=1)])
+        revenue = market.arrays["revenues"][rows].min(axis=1)
+        energy = np.column_stack([market.real_time_price[rows], revenue])
         _draw_prices(panels["energy"], edges, energy, list(_ENERGY.values()))
         offered = market.on_offer[rows] & [program.paid for program in market.task.programs]
         _draw_prices(
@@ -67,13 +68,12 @@ def draw_episode(
         deployed_mw = committed_mw * infos["deployment"][first:]
         for name, mw in (("committed", committed_mw), ("deployed", deployed_mw)):
             panels[name].stackplot(edges, _held(mw).T, colors=colours, step="post", linewidth=0)
-        if is_site:
+        if wanted["downtime"]:
             left_gwh = infos["downtime_left_mwh"][first:] / 1000
             panels["downtime"].plot(edges, _held(left_gwh), color="#000000", **_LINE)
-        if market.grid is not None and "system_load" in market.table:
-            load_gw = market.grid.load_mw[rows] / 1000
-            panels["load"].plot(edges, _held(load_gw), color="#000000", **_LINE)
-        so_far = np.cumsum(np.append(0, profit_of(infos)))
+        if wanted["load"] and "system_load" in market.table:
+            _draw_load(panels["load"], market, rows, edges)
+        so_far = np.cumsum(np.append(0, task.profit(infos)))
         unit, dollars = ("million", 1e6) if abs(so_far).max() >= 1e6 else ("thousand", 1e3)
         panels["profit"].plot(edges, so_far[edges] / dollars, color="#000000")
         panels["profit"].set_ylabel(f"profit\n{unit} $")
@@ -83,6 +83,20 @@ def draw_episode(
         title = f"Profit so far: {so_far[-1]:,.0f} $, on {describe_origin(market.table)}"
         panels["energy"].set_title(title, y=1)
         figure.canvas.draw()
+
+
+def _draw_load(axes: Axes, market: Market, rows: slice, edges: Any) -> None:
+    load_gw = market.table["system_load"].iloc[rows].to_numpy(float) / 1000
+    axes.plot(edges, _held(load_gw), color="#000000", **_LINE)
+    # Which hour was the peak is known once its month has ended.
+    hours_ago = market.arrays.get("peak_hours_ago", np.full(len(market.table), -1))[rows]
+    for at in (np.arange(len(hours_ago)) - hours_ago)[hours_ago >= 0]:
+        if at >= 0:
+            peak = edges[at] + 0.5, load_gw[at]
+            axes.plot(*peak, "o", color=_PEAK, markersize=5, clip_on=False)
+            axes.annotate(
+                "peak", peak, (-6, 0), textcoords="offset points", ha="right", color=_PEAK
+            )
 
 
 def _draw_prices(axes: Axes, edges: Any, prices: Array, colours: list[str]) -> None:
@@ -112,8 +126,8 @@ def _make_panels(figure: Figure, market: Market, names: list[str], colours: list
     capacity_mw = market.task.facility.capacity_mw
     for name in ("committed", "deployed"):
         panels[name].set(ylim=(0, 1.05 * capacity_mw), yticks=[0, capacity_mw])
-    if market.task.site is not None:
-        most_mwh = market.task.site.allowance_mwh(capacity_mw, np.array(LONGEST_MONTH_HOURS))
+    if "downtime" in panels:
+        most_mwh = market.arrays.get("next_allowance_mwh", np.zeros(1)).max()
         panels["downtime"].set_ylim(0, 1.05 * max(float(most_mwh), 1) / 1000)
     beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handlelength": 1}
     lines = [Line2D([], [], color=colour) for colour in _ENERGY.values()]

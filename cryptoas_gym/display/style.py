@@ -47,6 +47,8 @@ _AGENT_LINES = {
     "scenario": ("#117733", "-"),
     "ppo": ("#CC6677", "-"),
     "sac": ("#AA4499", "-"),
+    "best_reserve": ("#663300", ":"),
+    "peak_rule": ("#663300", "-."),
     "operator": ("#E69F00", "-."),
     "planner": ("#0072B2", "-"),
     "pathwise": ("#D55E00", "-"),

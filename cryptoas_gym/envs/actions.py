@@ -1,4 +1,4 @@
-"""Check an action, and hand it to the transition in the one form that it is compiled for."""
+"""Check an action, and hand it to the rule in the one form that it is compiled for."""
 
 import warnings
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from cryptoas_gym.compiling import Specialised
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.tasks import Task
 
 # An unclipped Gaussian policy strays outside [-1, 1], but seldom this far.
 _LARGEST_USUAL = 4.0
@@ -40,10 +40,23 @@ class ActionCheck:
             )
         return shares.clip(-1e6, 1e6)  # further out, rounding would swamp the projection
 
+    def several(self, actions: Any) -> list[Array]:
+        """For `what_if`. Environments may share the k actions, or each have its own k."""
+        try:
+            tried, shape = np.array(actions, float), self._shape
+            tried = np.broadcast_to(tried, (*shape[:-1], tried.shape[-2], tried.shape[-1]))
+        except (TypeError, ValueError, IndexError):
+            raise InputError(
+                f"what_if takes a list of actions, each of {self._shape[-1]} numbers. A vector "
+                "environment also takes such a list for each of its environments."
+            ) from None
+        return [self.shares(action) for action in np.moveaxis(tried, -2, 0)]
+
     def _refusal(self, verb: str, found: str) -> InputError:
+        added = f", then {list(self._task.actions)}" if self._task.actions else ""
         return InputError(
             f"An action must {verb} shape {self._shape}: a share of the facility for each of "
-            f"{self._task.program_names}. Got {found}."
+            f"{self._task.program_names}{added}. Got {found}."
         )
 
 

@@ -13,7 +13,7 @@ from cryptoas_gym.model.arrays import Indices, check_count
 
 Length = int | str | None  # hours, MONTH, or None for all that is left of the period
 MONTH = "month"
-_OPTIONS = ("start", "episode_hours")
+_OPTIONS = ("start", "episode_hours", "state")
 
 
 class Episodes:
@@ -25,7 +25,8 @@ class Episodes:
         self._period, self._length, self._whole_months = period, length, whole_months
         self._midnights = period_midnights(times, period)
         if whole_months:
-            self._midnights = self._firsts()
+            firsts = self._firsts()
+            self._midnights = self._midnights[self._midnights.between(*firsts.iloc[[0, -1]])]
         self.first_row, self.end_row = (int(self._midnights.iloc[i]) for i in (0, -1))
         self._usual = self._spans(length)
 
@@ -43,19 +44,19 @@ class Episodes:
         starts, ends = self._spans(length)
         if start is None:
             return starts, ends
-        if length is None:
-            starts = self._midnights.to_numpy(np.int64)[:-1]
-            ends = np.full(len(starts), self.end_row)
+        if length is None or length == MONTH:  # it may start at any midnight, and keeps its end
+            rows = self._midnights.to_numpy(np.int64)
+            rows = rows[(rows >= starts[0]) & (rows < ends[-1])]
+            starts, ends = rows, ends[ends.searchsorted(rows, side="right")]
         days = self._midnights.index[self._midnights.isin(starts)]
         try:
             day = date.fromisoformat(str(start).removesuffix(" 00:00:00"))
         except ValueError:
             raise InputError(f"start must be a date such as '2022-07-07', not {start!r}.") from None
         if day not in days:
-            monthly = ", on the first of a month" * (self._whole_months or length == MONTH)
             raise InputError(
                 f"No episode of the period {self._period!r} starts on {day}. Start from "
-                f"{days[0]} to {days[-1]}{monthly}, or choose another period."
+                f"{days[0]} to {days[-1]}, or choose another period."
             )
         return starts[days == day], ends[days == day]
 

@@ -8,6 +8,7 @@ import pandas as pd
 from cryptoas_gym.errors import InputError, unknown
 from cryptoas_gym.model.arrays import Array, check_count
 from cryptoas_gym.table import is_program_price
+from cryptoas_gym.tasks import Slot
 
 FeaturesArgument = Mapping[str, int | Sequence[int]]
 Features = dict[str, list[int]]  # each column's ages, in hours
@@ -41,6 +42,15 @@ def check_features(asked: FeaturesArgument | None, table: pd.DataFrame, lag_hour
                 f"ahead. Ask for {lag_hours} or more, which is this task's lag_hours."
             )
     return features
+
+
+def feature_slots(features: Features) -> list[Slot]:
+    """They are held as prices are."""
+    slots = []
+    for column, ages in features.items():
+        names = [f"{column}_{age}h_ago" for age in ages]
+        slots.append(Slot(column, names if ages[1:] else names[0], 10, -64, 64, asinh=True))
+    return slots
 
 
 def feature_values(features: Features, table: pd.DataFrame, period: slice) -> dict[str, Array]:

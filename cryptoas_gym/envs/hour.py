@@ -1,7 +1,8 @@
 """What an agent knows before an hour, in dollars, and what it learns after."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, make_dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -35,30 +36,15 @@ def _map(function: Any, arrays: dict[str, Any], others: list[dict[str, Any]]) ->
     return mapped
 
 
-@dataclass(frozen=True)
-class SiteHour(Fields):
-    """The month and the grid. Loads are shares of the highest load of the past year."""
-
-    hours_left: Indices  # in the month, this one included
-    has_peak_charge: Mask
-    highest_load: Array  # in this month, before this hour
-    last_load: Array
-    last_forecast: Array
-    forecast: Array
-    next_forecast: Array  # in the day's last hour, that hour's own
-    highest_forecast_ahead: Array  # "ahead" is from this hour to the end of the local day
-    highest_forecast_today: Array
-    highest_price_ahead: Array  # day ahead, in $/MWh
-    mean_price_ahead: Array
+def group(arrays: dict[str, Any]) -> Any:
+    """`Fields` with these names, such as a task's state."""
+    return _group_class(tuple(arrays))(*arrays.values())
 
 
-@dataclass(frozen=True)
-class SiteState(Fields):
-    """What the site's own actions have left it with."""
-
-    downtime_left_mwh: Array
-    last_off_mw: Array
-    off_at_highest_load_mw: Array
+@cache
+def _group_class(names: tuple[str, ...]) -> type:
+    pickling = {"__reduce__": lambda self: (group, (vars(self),))}
+    return make_dataclass("Group", names, bases=(Fields,), frozen=True, namespace=pickling)
 
 
 @dataclass(frozen=True)
@@ -75,8 +61,8 @@ class Hour(Fields):
     last_real_time_price: Array  # $/MWh, `lag_hours` ago
     last_deployment: Array  # for each program, `lag_hours` ago
     features: dict[str, Array] = field(default_factory=dict, kw_only=True)
-    site: SiteHour | None = field(default=None, kw_only=True)  # in the site task
-    state: SiteState | None = field(default=None, kw_only=True)  # in its decoded observations
+    site: Any = field(default=None, kw_only=True)  # a site's month and grid
+    state: Any = field(default=None, kw_only=True)  # what a decoded observation shows of it
 
     def __post_init__(self) -> None:
         # What a task does not have is read from the class, so that `vars(hour)` holds only arrays.

@@ -1,19 +1,19 @@
 """The Gymnasium environment."""
 
-from dataclasses import replace
+from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
 
 from cryptoas_gym.compiling import Specialised
 from cryptoas_gym.envs.actions import ActionCheck
 from cryptoas_gym.envs.base import Info, MarketEnvBase
-from cryptoas_gym.envs.hour import Outcome
-from cryptoas_gym.envs.stepping import step_one
-from cryptoas_gym.envs.transition import State
+from cryptoas_gym.envs.hour import Outcome, group
+from cryptoas_gym.envs.records import records_of
+from cryptoas_gym.envs.stepping import observe_one, step_one
 from cryptoas_gym.model.arrays import Array, Array32
 
 if TYPE_CHECKING:
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
     """A Bitcoin mine that sells capacity to the grid, one market hour a step.
 
-    In the tasks "paper" and "market", actions do not change later hours, so a discount of 0 learns
-    best. In "site", each hour off spends the month's allowance of downtime.
+    The rules are those of its `task`. Where that has no state, as in "paper" and "market", actions
+    do not change later hours, so a discount of 0 learns best.
 
     ## Action
     `Box(-1, 1, (programs,))`: the share of the facility committed to each program. It is projected
@@ -34,125 +34,153 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
     The calendar; the coming hour's program prices, day-ahead price and mining revenues; the
     real-time price and deployments of `lag_hours` ago; and which programs are on offer. Dollars
     are held as `asinh(dollars / 10)`. `observation_names` labels the slots; `decode` undoes it.
-    A site also sees its downtime left and the grid's load. A user's `features` come last.
+    The task's own slots follow, and a user's `features` come last.
 
     ## Reward
-    `capacity_payment - lost_mining` in dollars, both in `info`: the gain over not taking part.
-    A site's adds `peak_credit - restart_cost`.
+    The sum of the task's `dollars`, which are all in `info`: the gain over not taking part.
 
     ## Episodes
     An episode starts at a random local midnight, or at `reset(options={"start": "2022-07-07"})`,
-    and is truncated after `episode_hours`, which is a reset option too. A site's is a whole month,
-    and terminates.
+    and is truncated after `episode_hours`, which is a reset option too. A monthly task's runs to
+    the month's end, and terminates. The option "state" sets where the task's state starts.
 
     ## Arguments
+    task: "paper", "market" or "site", which the id sets; or a `Task`, or "my_module:MyTask".
     data, zone: as in `load_data`.
     timezone: the market's, for the calendar and for midnights.
     period: "train", "validation", "test", "all", or "2022-07-07:2022-07-14" (the end excluded).
     episode_hours: a number, "month", or None, which runs the whole period in order.
-    task: "paper", "market" or "site". The id sets it, and it gives the rules their defaults.
-    programs: names or `Program`s.
-    settlement: "paper" or "must_run".
-    lag_hours: the age of the newest outcome in an observation.
-    facility: a `Facility`, or the path of a TOML file.
     features: table columns to show, with their ages in hours: {"real_time_price": [2, 24]}.
-    uptime, restart_cost, peak_charge: a site's three rules.
     render_mode: "ansi", "rgb_array" or "human".
+    programs: names or `Program`s.
+    facility: a `Facility`, or the path of a TOML file.
+    settlement, lag_hours, uptime and so on: any other field of the task.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 12}  # noqa: RUF012
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
+        task, market = self.task, self.market
         self.observation_space, self.action_space = self._single_spaces()
         self.start_row = self.resets = self._length = self._now = 0
-        self._flags_at_the_end = self._is_site, not self._is_site  # terminated, truncated
-        self._check = ActionCheck(self.task, (len(self.task.programs),))
-        self._step = Specialised(step_one)
-        self._spec: EnvSpec | None = None
+        self._drawn = np.zeros((0, len(task.programs)))
+        self._flags_at_the_end = task.monthly, not task.monthly  # terminated, truncated
+        self._check = ActionCheck(task, (len(task.programs) + len(task.actions),))
+        self._step = Specialised(step_one, {"settle": type(task).settle})
+        self._observe = Specialised(observe_one)
+        # Each array costs time to hand to compiled code, so these travel as one.
+        parts = {
+            "rules": market.rules,
+            "positions": market.positions,
+            "lag_hours": [task.lag_hours],
+        }
+        self._work = records_of(
+            parts | {"state": market.new_states(1), "info": market.new_infos(1)}
+        )
+        self._keys, self._numbers = task.amounts, np.zeros(len(task.amounts))
         self._renderer: Renderer | None = None
         if self.render_mode is not None:
             from cryptoas_gym.display import render
 
-            self._renderer = render.Renderer(self.market, self.render_mode)
+            self._renderer = render.Renderer(market, self.render_mode)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array32, Info]:
-        super().reset(seed=seed)
-        market, lag = self.market, self.task.lag_hours
+        market, task, given = self.market, self.task, (options or {}).get("state")
         starts, ends = market.episodes.spans(options)
+        if given is not None:  # first, as bad options must change nothing
+            market.initial_states(starts[:1], given)
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         chosen = self.np_random.integers(len(starts))
         first, end = int(starts[chosen]), int(ends[chosen])
-        self.start_row, self._length, self._now = first, end - first, 0
-        self.resets += 1
         # All draws are made now, so that they cannot depend on the actions.
-        self._drawn = market.draw_deployment(np.arange(first - lag, end), self.np_random)
-        self._deployment = self._drawn[lag:].copy()  # each info gets a row of it
-        self._hours = market.hours.take(np.arange(first, end))
-        self._hours["deployment"] = self._deployment
-        self._state = np.array(State(market.allowances_mwh[first], 0.0, 0.0, 0.0))
-        self._observations = market.observations[first : end + 1].copy()
-        layout = market.layout
-        self._observations[:, layout.slots["last_deployment"]] = self._drawn[: self._length + 1]
-        if self._is_site:
-            self._observations[0, layout.state] = self._state[:3] / layout.units[layout.state]
-        nothing, left_mwh = np.zeros(len(self.task.programs)), float(self._state[0])
-        time, settlement = int(market.seconds[first]), (0.0,) * 6 + (left_mwh,)
-        info = self._info(time, nothing, nothing.copy(), 0.0, settlement)
+        drawn = market.draw_deployment(np.arange(first - task.lag_hours, end), self.np_random)
+        state = market.initial_states(starts[chosen : chosen + 1], given)[0]
+        self._restore(first, 0, drawn, state, ())
+        at_start, nothing = dict(zip(task.state, state.tolist(), strict=True)), drawn[0] * 0
+        info = {"time": int(market.arrays["time"][first]), "profile_mw": nothing}
+        info |= {"deployment": nothing.copy(), "real_time_price": 0.0}
         if self._renderer is not None:
-            self._renderer.start(first, self._length, info)
-        return self.observe(), info
+            self._renderer.show()
+        return self.observe(), info | {key: at_start.get(key, 0.0) for key in self._keys}
 
     def step(self, action: Array32) -> tuple[Array32, float, bool, bool, Info]:
         now = self._now
         if now == self._length:
-            state = "The episode has ended" if now else "No episode has started"
-            raise ResetNeeded(f"{state}. Call reset() before step().")
-        profile_mw = self._check.shares(action)
-        time, real_time_price, settlement = self._step.call(
-            self.market.rules, self._hours, self._observations, now, self._state, profile_mw
+            self._refuse_step()
+        shares, row = self._check.shares(action), self.start_row + now
+        market, drawn, numbers = self.market, self._drawn, self._numbers
+        observation = market.observations[row + 1].copy()
+        reward, time, real_time_price = self._step.call(
+            self._work, market.hours, row, drawn, now, shares, observation, numbers
         )
-        info = self._info(time, profile_mw, self._deployment[now], real_time_price, settlement)
+        if not isfinite(reward):
+            self._refuse_reward()
+        info = {
+            "time": time,
+            "profile_mw": shares[: drawn.shape[1]] if self.task.actions else shares,
+            "deployment": drawn[now + self.task.lag_hours].copy(),
+            "real_time_price": real_time_price,
+        }
+        info.update(zip(self._keys, numbers.tolist()))  # noqa: B905 (the check is slow)
         if self._renderer is not None:
             self._renderer.record(info)
         self._now = now = now + 1
         terminated, truncated = self._flags_at_the_end if now == self._length else (False, False)
-        return self._observations[now].copy(), settlement[0], terminated, truncated, info
+        return observation, reward, terminated, truncated, info
 
     def observe(self) -> Array32:
         """The coming hour's observation, as it is before any wrapper."""
-        observation: Array32 = self._observations[self._now].copy()
+        if not self._length:
+            self._refuse_step()
+        observation: Array32 = self.market.observations[self.row].copy()
+        self._observe.call(self._work, self._drawn, self._now, observation)
         return observation
 
-    def _info(
-        self, time: int, profile_mw: Array, deployment: Array, price: float, settlement: Any
-    ) -> Info:
-        _, capacity_payment, lost_mining, windfall, restart_cost, peak_credit, left_mwh = settlement
-        info = {
-            "time": time,
-            "profile_mw": profile_mw,
-            "deployment": deployment,
-            "real_time_price": price,
-            "capacity_payment": capacity_payment,
-            "lost_mining": lost_mining,
-            "windfall": windfall,
-        }
-        if self._is_site:
-            info["restart_cost"], info["peak_credit"] = restart_cost, peak_credit
-            info["downtime_left_mwh"] = left_mwh
-        return info
+    def what_if(self, actions: ArrayLike) -> tuple[Array32, Array]:
+        """The observation and the reward that each of these actions would bring in the coming hour.
 
-    @property
-    def spec(self) -> EnvSpec | None:
-        return self._spec
+        It changes nothing. It is hindsight, for training: a policy that is scored must not use it.
+        """
+        if self._now == self._length:
+            self._refuse_step()
+        tried, market, row = self._check.several(actions), self.market, self.row
+        observations = market.observations[[row + 1] * len(tried)]
+        rewards, before = np.zeros(len(tried)), self._work.view(np.uint8)
+        for k, shares in enumerate(tried):
+            work = before.copy().view(self._work.dtype)
+            rewards[k] = self._step.call(
+                work,
+                market.hours,
+                row,
+                self._drawn,
+                self._now,
+                shares,
+                observations[k],
+                self._numbers,
+            )[0]
+        return observations, rewards
 
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        """Wrappers such as `TimeAwareObservation` read the episodes' length here."""
-        # A site's episode terminates, so a time limit made from this must not also truncate it.
-        longest = self.market.longest_episode + self._is_site
-        self._spec = spec and replace(spec, max_episode_steps=spec.max_episode_steps or longest)
+    def _save(self) -> tuple[Any, ...]:
+        drawing = () if self._renderer is None else tuple(self._renderer.infos)
+        return self.start_row, self._now, self._drawn, self._state_numbers().copy(), drawing
+
+    def _restore(self, *episode: Any) -> None:
+        self.start_row, self._now, drawn, self._state_numbers()[:], drawing = episode
+        self.resets += drawn is not self._drawn
+        self._drawn, self._length = drawn, max(len(drawn) - self.task.lag_hours, 0)
+        if self._renderer is not None:
+            self._renderer.start(self.row - len(drawing), self.start_row + self._length, drawing)
+
+    def _state_numbers(self) -> Array:
+        numbers: Array = self._work["state"]["numbers"][0]
+        return numbers
+
+    def _refuse_step(self) -> None:
+        state = "The episode has ended" if self._now else "No episode has started"
+        raise ResetNeeded(f"{state}. Call reset() before step().")
 
     def render(self) -> Any:
         return None if self._renderer is None else self._renderer.render()
@@ -167,9 +195,9 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         return self.start_row + self._now
 
     @property
-    def state(self) -> State:
-        """All that carries over, with the part that no observation shows: not for acting."""
-        return State(*self._state.tolist())
+    def state(self) -> Any:
+        """All that carries over, with any part that no observation shows: not for acting."""
+        return group(dict(zip(self.task.state, self._state_numbers().tolist(), strict=True)))
 
     def outcomes_ahead(self, hours: int | None = None) -> Outcome:
         """The episode's next `hours`, or all the rest. It is the future: not for acting."""

@@ -1,38 +1,63 @@
-"""The compiled code around the transition: once for the single environment, a loop for the vector.
+"""The compiled code around any task's rule: once for the single environment, a loop for the vector.
 
-A state is kept as an array of floats, in the order of `State`'s fields.
+`market.py` makes the records. `positions` says where the deployments and the state are shown.
 """
 
-from typing import Any, NamedTuple
+from math import asinh
+from typing import NamedTuple
 
 import numpy as np
 
-from cryptoas_gym.compiling import inlined
 from cryptoas_gym.envs.prefetch import prefetch
 from cryptoas_gym.envs.records import Records
-from cryptoas_gym.envs.transition import Record, Settlement, State, transition
 from cryptoas_gym.model.arrays import Array, Array32, Indices, Mask
+from cryptoas_gym.tasks import Task
+from cryptoas_gym.tasks.commitment import Record
+
+settle = Task.settle  # each environment compiles this module with its own task's in its place
 
 
 def step_one(
-    rules: Records, hours: Records, known: Array32, now: int, state: Array, shares: Array
-) -> tuple[Any, ...]:
-    """The hour's time, real-time price and `Settlement`. `shares` becomes the profile in MW."""
-    hour = hours[now]
-    settlement = _advance(rules[0], hour, hour.deployment, state, shares, shares)
-    _show(rules[0], state, known[now + 1, rules[0].first_state_slot :])
-    return hour.time, hour.real_time_price, settlement[:]
+    work: Records,
+    hours: Records,
+    row: int,
+    drawn: Array,
+    now: int,
+    action: Array,
+    observation: Array32,
+    numbers: Array,
+) -> tuple[float, int, float]:
+    """The reward, time and real-time price. `action` starts with the profile in MW afterwards.
+
+    `drawn` has the episode's deployments, from `lag_hours` before it. `numbers` gets the info's.
+    """
+    own, hour = work[0], hours[row]
+    info, deployment = own.info, drawn[now + own.lag_hours]
+    for i in range(len(info.deployment)):
+        info.deployment[i] = deployment[i]
+    reward = _advance(own.rules, own.positions, hour, own.state, action, info)
+    for i in range(len(info.profile_mw)):
+        action[i] = info.profile_mw[i]
+    for i in range(len(info.numbers)):
+        numbers[i] = info.numbers[i]
+    observe_one(work, drawn, now + 1, observation)
+    return reward, hour.time, hour.real_time_price
+
+
+def observe_one(work: Records, drawn: Array, now: int, observation: Array32) -> None:
+    _show(work[0].positions, work[0].state, drawn[now], len(work[0].info.deployment), observation)
 
 
 class Batch(NamedTuple):
     """All that the vector environment keeps from step to step."""
 
     rules: Records
-    hours: Records  # for each row of the table, as are the next two
+    positions: Records
+    hours: Records  # for each row of the table, as is the next
     known: Records  # observations, but for their deployments and state
-    allowances_mwh: Array
     laws: Array  # a row of `RegulationLaw.coefficients` for each program that is drawn
-    episodes: Records  # for each environment: row, end_row, limit_row, state
+    episodes: Indices  # for each environment: the coming row, the end's row, the time limit's
+    states: Records
     unseen: Array32  # the last `lag_hours` of deployments, as a ring. The oldest is shown
 
 
@@ -41,79 +66,64 @@ def step_all(
     oldest: int,
     actions: Array,
     logarithms: Array,
-    results: Records,
+    infos: Records,
     observations: Records,
     rewards: Array,
-    terminated: Mask,
-    truncated: Mask,
-) -> int:
-    """Settle each episode's hour, and fill in the last five arguments. Returns how many ended."""
-    rules, hours, episodes, ended = batch.rules[0], batch.hours, batch.episodes, 0
+    at_end: Mask,
+    at_limit: Mask,
+) -> tuple[int, float]:
+    """Settle each episode's hour, and fill in the last five arguments.
+
+    Returns how many episodes ended, and the sum of the rewards.
+    """
+    rules, positions, hours = batch.rules[0], batch.positions[0], batch.hours
     newest, shown = batch.unseen[oldest], batch.unseen[(oldest + 1) % len(batch.unseen)]
+    episodes, ended, total = batch.episodes, 0, 0.0
     for env in range(len(episodes)):
-        soon = episodes[min(env + 8, len(episodes) - 1)].row
+        soon = episodes[min(env + 8, len(episodes) - 1), 0]
         prefetch(hours, soon)
         prefetch(batch.known, soon + 1)
 
-        episode, result = episodes[env], results[env]
         # An episode that ended with the table is stepped once more, and then begun anew.
-        row = min(episode.row, len(hours) - 1)
-        hour, episode.row = hours[np.uint64(row)], row + 1
-        for i in range(len(hour.deployment)):
-            rate = _rate(hour.deployment[i], batch.laws, logarithms, env)
-            result.deployment[i] = newest[env, i] = rate
-        result.time, result.real_time_price = hour.time, hour.real_time_price
-        (
-            rewards[env],
-            result.capacity_payment,
-            result.lost_mining,
-            result.windfall,
-            result.restart_cost,
-            result.peak_credit,
-            result.downtime_left_mwh,
-        ) = _advance(rules, hour, result.deployment, episode.state, actions[env], result.profile_mw)
-        _observe(batch, env, shown, observations)
+        row = episodes[env, 0] = min(episodes[env, 0] + 1, len(hours))
+        hour, info, state = hours[np.uint64(row - 1)], infos[env], batch.states[env]
+        for i in range(len(info.deployment)):
+            rate = _rate(hour.recorded_deployment[i], batch.laws, logarithms, env)
+            info.deployment[i] = newest[env, i] = rate
+        rewards[env] = reward = _advance(rules, positions, hour, state, actions[env], info)
+        total += reward
+        observations[env] = batch.known[np.uint64(row)]
+        _show(positions, state, shown[env], len(info.deployment), observations[env].slots)
 
-        if episode.row == episode.end_row or episode.row == episode.limit_row:
-            terminated[env] = episode.row == episode.end_row and rules.is_site
-            truncated[env] = episode.row == episode.limit_row or not rules.is_site
+        if row == episodes[env, 1] or row == episodes[env, 2]:
+            at_end[env], at_limit[env] = row == episodes[env, 1], row == episodes[env, 2]
             ended += 1
-    return ended
+    return ended, total
 
 
 def begin_all(
     batch: Batch,
     oldest: int,
     envs: Indices,
-    spans: tuple[Indices, Indices, Indices, int],
     logarithms: Array,
     observed: Indices,
-    results: Records,
     observations: Records,
 ) -> None:
-    """Begin an episode in each of `envs`, then fill in the observations of those `observed`.
-
-    `spans` has the possible episodes' first rows and end rows, each one's choice among them, and
-    the time limit. `results` must hold zeros for `envs`.
-    """
-    starts, ends, chosen, most_steps = spans
-    lag = len(batch.unseen)
+    """Draw the hours before the new episodes of `envs`, then observe those `observed`."""
+    lag, programs = len(batch.unseen), len(batch.hours[0].recorded_deployment)
     for k, env in enumerate(envs):
-        episode, first = batch.episodes[env], starts[chosen[k]]
-        episode.row, episode.end_row, episode.limit_row = first, ends[chosen[k]], first + most_steps
-        for i, value in enumerate(State(batch.allowances_mwh[first], 0.0, 0.0, 0.0)):
-            episode.state[i] = value
-        results[env].time = batch.hours[first].time
-        results[env].downtime_left_mwh = batch.allowances_mwh[first]
         for place in range(lag):
-            row, unseen = first - lag + place, batch.unseen[(oldest + place) % lag, env]
-            hour = batch.hours[max(row, 0)]
+            row = batch.episodes[env, 0] - lag + place
+            hour, unseen = batch.hours[max(row, 0)], batch.unseen[(oldest + place) % lag, env]
             prefetch(batch.hours, row + 8)
-            for i in range(len(hour.deployment)):
-                rate = _rate(hour.deployment[i], batch.laws, logarithms, place * len(envs) + k)
+            for i in range(programs):
+                at = place * len(envs) + k
+                rate = _rate(hour.recorded_deployment[i], batch.laws, logarithms, at)
                 unseen[i] = rate if row >= 0 else 0.0
     for env in observed:
-        _observe(batch, env, batch.unseen[oldest], observations)
+        observations[env] = batch.known[batch.episodes[env, 0]]
+        shown, slots = batch.unseen[oldest, env], observations[env].slots
+        _show(batch.positions[0], batch.states[env], shown, programs, slots)
 
 
 def tail_chances(laws: Array, draws: Array, found: Array) -> None:
@@ -124,7 +134,6 @@ def tail_chances(laws: Array, draws: Array, found: Array) -> None:
             found[law, at] = 1 + max(side * (draws[at] - theta), 0.0) * slope
 
 
-@inlined
 def _rate(recorded: float, laws: Array, logarithms: Array, at: int) -> float:
     """A program's deployment: as recorded, or else the rest of `RegulationLaw.rates`."""
     if recorded >= 0:
@@ -134,27 +143,30 @@ def _rate(recorded: float, laws: Array, logarithms: Array, at: int) -> float:
     return rate
 
 
-@inlined
 def _advance(
-    rules: Record, hour: Record, deployment: Array, state: Array, action: Array, profile_mw: Array
-) -> Settlement:
-    before = State(state[0], state[1], state[2], state[3])
-    after, settlement = transition(rules, hour, deployment, before, action, profile_mw)
-    state[0], state[1], state[2], state[3] = after
-    return settlement
+    rules: Record, positions: Record, hour: Record, state: Record, action: Array, info: Record
+) -> float:
+    """Apply the task's rule to an `info` that holds the deployment, and add up its dollars."""
+    info.time, info.real_time_price = hour.time, hour.real_time_price
+    for i in range(len(info.profile_mw)):
+        info.profile_mw[i] = 0.0
+    for i in range(len(info.numbers)):
+        info.numbers[i] = 0.0
+    for i in range(len(info.profile_mw), len(action)):  # the task's added actions
+        action[i] = min(max(action[i], -1.0), 1.0)
+    settle(rules, hour, state, action, info)
+    reward = 0.0
+    for i in range(len(positions.signs)):
+        reward += positions.signs[i] * info.numbers[i]
+    return reward
 
 
-@inlined
-def _observe(batch: Batch, env: int, shown: Array32, observations: Records) -> None:
-    episode = batch.episodes[env]
-    observations[env] = batch.known[np.uint64(episode.row)]
-    observation = observations[env]
-    for i in range(len(observation.last_deployment)):
-        observation.last_deployment[i] = shown[env, i]
-    _show(batch.rules[0], episode.state, observation.state)
-
-
-@inlined
-def _show(rules: Record, state: Array, slots: Array32) -> None:
-    for i in range(len(rules.state_units)):  # only a site has any
-        slots[i] = state[i] / rules.state_units[i]
+def _show(
+    positions: Record, state: Record, deployment: Array | Array32, programs: int, slots: Array32
+) -> None:
+    """Complete an observation."""
+    for i in range(programs):
+        slots[positions.deployment_slot + np.uint64(i)] = deployment[i]
+    for i in range(len(positions.state_slots)):
+        value = state.numbers[positions.shown_states[i]] / positions.state_units[i]
+        slots[positions.state_slots[i]] = asinh(value) if positions.state_asinh[i] else value

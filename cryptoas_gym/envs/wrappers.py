@@ -82,7 +82,7 @@ class DiscreteProfiles(gymnasium.ActionWrapper[Array32, Any, Array32], RecordCon
     """Choose from a menu of profiles, for DQN and tabular methods.
 
     `profiles_mw` has a row for each choice. By default, choice 0 commits nothing, and the others
-    give one program half of what it can take, then all of it.
+    give one program half of what it can take, then all of it. A task's added actions stay at 0.
     """
 
     def __init__(
@@ -94,7 +94,8 @@ class DiscreteProfiles(gymnasium.ActionWrapper[Array32, Any, Array32], RecordCon
         task = unwrap(env).task
         self.profiles_mw = _menu(profiles_mw, task.limits_mw, task.facility.capacity_mw)
         RecordConstructorArgs.__init__(self, profiles_mw=self.profiles_mw.tolist())  # plain JSON
-        self._actions = _actions_for(self.profiles_mw / task.facility.capacity_mw, env)
+        shares = self.profiles_mw / task.facility.capacity_mw
+        self._actions = _actions_for(np.pad(shares, [(0, 0), (0, len(task.actions))]), env)
         self.action_space = gymnasium.spaces.Discrete(len(self.profiles_mw))
 
     def action(self, action: Any) -> Array32:

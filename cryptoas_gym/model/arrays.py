@@ -14,13 +14,20 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
-def check_number(name: str, value: object, *, zero_allowed: bool = False) -> None:
+def check_number(
+    name: str, value: object, *, zero_allowed: bool = False, most: float = math.inf
+) -> None:
     """Refuse all but a finite, positive number."""
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
-        if math.isfinite(number) and (number > 0 or (zero_allowed and number == 0)):
+        if (
+            math.isfinite(number)
+            and number <= most
+            and (number > 0 or (zero_allowed and number == 0))
+        ):
             return
     wanted = "zero or a positive number" if zero_allowed else "a positive number"
+    wanted += f" of at most {most:g}" * (most < math.inf)
     raise InputError(f"{name} must be {wanted}, not {value!r}.")
 
 

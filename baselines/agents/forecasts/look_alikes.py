@@ -3,10 +3,10 @@
 import numpy as np
 
 from cryptoas_gym.envs.hour import Hour, Outcome
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model import exposure
 from cryptoas_gym.model.arrays import Array, Indices
 from cryptoas_gym.model.regulation import RegulationLaw
+from cryptoas_gym.tasks import Task
 
 _YEARS_HOURS = 2 * 8760
 _COUNT = 60
@@ -16,10 +16,10 @@ class LookAlikes:
     def __init__(self, task: Task, past: Outcome) -> None:
         hours = past[-_YEARS_HOURS:]
         # Expect the price by least squares, on a scale that a spike does not swamp.
-        signs, prices = _signs(hours), np.arcsinh(hours.real_time_price / 10)
-        ridge = np.eye(signs.shape[1])
-        self._weights = np.linalg.solve(signs.T @ signs + ridge, signs.T @ prices)
-        expected = signs @ self._weights
+        predictors, prices = _predictors(hours), np.arcsinh(hours.real_time_price / 10)
+        ridge = np.eye(predictors.shape[1])
+        self._weights = np.linalg.solve(predictors.T @ predictors + ridge, predictors.T @ prices)
+        expected = predictors @ self._weights
         order = expected.argsort()
         self._expected, self._surprises = expected[order], (prices - expected)[order]
         self._exposures = exposure(_deployment(task, hours), task.downward)[order]
@@ -27,7 +27,7 @@ class LookAlikes:
 
     def scenarios(self, hour: Hour) -> tuple[Array, Array]:
         """Real-time prices and exposures. Each look-alike lends its surprise to this hour."""
-        expected = (_signs(hour) @ self._weights)[..., None]
+        expected = (_predictors(hour) @ self._weights)[..., None]
         first = self._expected.searchsorted(expected) - self._count // 2
         rows: Indices = first.clip(0, len(self._expected) - self._count) + np.arange(self._count)
         return 10 * np.sinh(expected + self._surprises[rows]), self._exposures[rows]
@@ -38,7 +38,7 @@ class LookAlikes:
         return exposures.mean(axis=1), (prices[:, None] @ exposures)[:, 0] / self._count
 
 
-def _signs(hours: Hour) -> Array:
+def _predictors(hours: Hour) -> Array:
     day_ahead = np.arcsinh(hours.day_ahead_price / 10)
     last = np.arcsinh(hours.last_real_time_price / 10)
     angles = [turns * 2 * np.pi * hours.hour_of_day / 24 for turns in (1, 2, 3)]

@@ -44,7 +44,6 @@ WEIGHTS = Weights(0.95, -0.89, 2.22, -0.24, 1.72, 2.12, 0.22, -1.07, 0.57, 0.46)
 def peak_chance(hour: Hour, weights: Weights = WEIGHTS) -> Array:
     """For one hour or many, from the observation alone. It is 0 in a month with no peak charge."""
     site, w = hour.site, weights
-    assert site is not None
     load = 100 * (site.forecast + w.error_kept * (site.last_load - site.last_forecast))
     beats_the_past = expit(w.past + w.past_per_lead * (load - 100 * site.highest_load))
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from baselines.agents.policies.site_inputs import peak_value
 from cryptoas_gym.envs.hour import Hour
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model.arrays import Array32
+from cryptoas_gym.tasks.registry import Task
 
 Tensor = Any  # NumPy's array or torch's, with any leading axes
 PRICE_OUTPUTS = 3  # after two for each program

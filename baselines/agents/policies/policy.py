@@ -15,11 +15,11 @@ from baselines.agents.policies import pathwise
 from baselines.agents.policies.site_inputs import market_inputs, site_inputs
 from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.envs.observation import Layout
-from cryptoas_gym.envs.task import Task, make_task
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path
 from cryptoas_gym.model.arrays import Array32
 from cryptoas_gym.model.programs import PROGRAMS, Program
+from cryptoas_gym.tasks.registry import Task, make_task
 
 FORMAT = 1
 POLICY_FILE = "policy.npz"

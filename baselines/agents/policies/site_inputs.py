@@ -4,8 +4,8 @@ import numpy as np
 
 from baselines.agents.forecasts.peak import peak_chance
 from cryptoas_gym.envs.hour import Hour
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.tasks.registry import Task
 
 
 def level(dollars: Array) -> Array:

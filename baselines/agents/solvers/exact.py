@@ -8,19 +8,16 @@ from numpy.typing import ArrayLike
 from baselines.agents.solvers.tangents import as_planes, tangent_into
 from cryptoas_gym.compiling import compiled
 from cryptoas_gym.envs.observation import Outcome
-from cryptoas_gym.envs.task import Task
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import exposure as to_exposure
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.costs import affine_pieces
 from cryptoas_gym.model.feasible import cheapest_vertex, upper_bounds
+from cryptoas_gym.tasks import Task
 
 _ROUNDING = 1e-12  # a share of a quantity that counts as nothing
 _MOST_CUTS = 10_000  # a year of scenarios takes about a hundred
-_NO_OPTIMUM = (
-    "Found no optimum. Give at least one scenario, finite exposures, margins and capacities, and "
-    "limits of 0 or more."
-)
+_NO_OPTIMUM = "Found no optimum. Give capacities and limits of 0 or more."
 
 
 def solve_exact(
@@ -41,7 +38,7 @@ def solve_exact(
     capacity_mw = float(np.asarray(capacities_mw).sum())
     limits = upper_bounds(capacity_mw, limits_mw, pieces.slopes.shape[-1:])
     planes = as_planes(pieces)
-    if not (len(planes) and math.isfinite(planes.sum()) and limits.min() >= 0):
+    if not limits.min() >= 0:
         raise InputError(_NO_OPTIMUM)
     return cheapest_profile(planes, capacity_mw, limits)
 

@@ -14,17 +14,16 @@ Nothing forces the lowest margins to shed first (Theorem 1), or `restarted` to b
 may. The optimum does both, since they earn most.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from cryptoas_gym.envs.hour import Outcome
-from cryptoas_gym.envs.task import Task
-from cryptoas_gym.envs.transition import State
 from cryptoas_gym.model import exposure
 from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.tasks import Site
 
 
 class Plan(NamedTuple):
@@ -34,10 +33,9 @@ class Plan(NamedTuple):
     profit: float  # in $, over all the hours
 
 
-def best_plan(task: Task, hours: Outcome, state: State) -> Plan:
+def best_plan(task: Site, hours: Outcome, state: Any) -> Plan:
     """From `state`, over `hours`, which end with a month."""
-    assert task.site is not None and hours.site is not None
-    rules, count, capacity_mw = task.site, len(hours), task.facility.capacity_mw
+    count, capacity_mw = len(hours), task.facility.capacity_mw
     exposed = exposure(hours.deployment, task.downward)
     programs, machines = exposed.shape[1], len(task.facility.machines)
     width = programs + machines + 2  # an hour's variables: c, s, restarted and left
@@ -57,7 +55,7 @@ def best_plan(task: Task, hours: Outcome, state: State) -> Plan:
     hours_left = hours.site.hours_left
     continues_month = np.append(False, hours_left[:-1] > 1)
     carried = sparse.diags_array(continues_month * 1.0) @ last_hours @ (left - off)
-    granted_mwh = rules.allowance_mwh(capacity_mw, hours_left) * ~continues_month
+    granted_mwh = task.allowance_mwh(hours_left) * ~continues_month
     granted_mwh[0] = state.downtime_left_mwh
     off_before_mw = np.append(state.last_off_mw, np.zeros(count - 1))
     constraints = [
@@ -68,12 +66,12 @@ def best_plan(task: Task, hours: Outcome, state: State) -> Plan:
         LinearConstraint(restarted + off - last_hours @ off, lb=off_before_mw),
     ]
 
-    credit = rules.peak_credit_per_mw * hours.peaks()
+    credit = task.peak_credit_per_mw * hours.peaks()
     per_hour = np.ones(count)
     gains = [
         hours.prices,
         credit[:, None] - hours.margins,
-        -rules.restart_cost * per_hour,
+        -task.restart_cost * per_hour,
         0 * per_hour,
     ]
     is_useful = hours.on_offer & ((hours.prices > 0) | (exposed > 0))
@@ -86,5 +84,5 @@ def best_plan(task: Task, hours: Outcome, state: State) -> Plan:
     )
     assert solved.x is not None, solved.message  # committing nothing is always feasible
     profiles_mw = solved.x.reshape(count, -1)[:, :programs].clip(0)
-    already_earned = rules.peak_credit_per_mw * state.off_at_peak_mw
+    already_earned = task.peak_credit_per_mw * state.off_at_peak_mw
     return Plan(profiles_mw, off @ solved.x, left @ solved.x, already_earned - solved.fun)

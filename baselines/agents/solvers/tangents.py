@@ -1,16 +1,27 @@
 """The mean cost's tangent plane, which both `ssgd` and the exact solver descend by."""
 
+import math
+
 import numpy as np
 
 from cryptoas_gym.compiling import compiled
+from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, Indices
 from cryptoas_gym.model.costs import Pieces
 
 
 def as_planes(pieces: Pieces) -> Array:
-    """An array of (..., pieces, programs + 1): each piece's slopes, then its intercept."""
+    """An array of (..., pieces, programs + 1): each piece's slopes, then its intercept.
+
+    Compiled code does not check its indices, so what it is given is checked here.
+    """
     planes = np.empty((*pieces.intercepts.shape, pieces.slopes.shape[-1] + 1))
     planes[..., :-1], planes[..., -1] = pieces
+    if not (pieces.slopes.size and math.isfinite(planes.sum())):
+        raise InputError(
+            "Found no optimum. Give at least one scenario, program and machine type, with finite "
+            "exposures, margins and capacities."
+        )
     return planes
 
 

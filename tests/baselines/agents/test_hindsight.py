@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,6 @@ from hypothesis import given, settings
 from baselines import make_agent, rollout
 from baselines.agents.solvers.hindsight import best_plan
 from cryptoas_gym import Facility, Machine
-from cryptoas_gym.envs.transition import State
 from tests.markets import flat_table, make, seeds, small_table
 
 SITE = "CryptoASSite-v0"
@@ -75,7 +75,7 @@ def test_against_trying_every_plan(two_unit_site, seed):
     hours.real_time_price[:] = rng.uniform(0, 300, 6)
     peaks = rng.integers(3, size=2) + np.array([0, 3])
     hours.peak_hours_ago[[2, 5]] = [2, 5] - peaks
-    task = replace(task, site=replace(task.site, uptime=0.5))  # 3 MWh for three hours
+    task = replace(task, uptime=0.5)  # 3 MWh for three hours
 
     @cache
     def best(t, left, last_off):
@@ -91,7 +91,8 @@ def test_against_trying_every_plan(two_unit_site, seed):
         return max(earnings)
 
     left, last_off = rng.integers(4), rng.integers(3)
-    plan = best_plan(task, hours, State(left, last_off, 0, 0))
+    state = SimpleNamespace(downtime_left_mwh=left, last_off_mw=last_off, off_at_peak_mw=0)
+    plan = best_plan(task, hours, state)
     # Fractions of a MW can earn more. A plan in whole MW must be the best of those tried.
     assert plan.profit >= best(0, left, last_off) - 1e-6
     if np.allclose(plan.profiles_mw, plan.profiles_mw.round()):

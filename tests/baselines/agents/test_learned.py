@@ -5,7 +5,7 @@ import pytest
 from baselines import evaluate, make_agent
 from baselines.agents import learned
 from cryptoas_gym import Facility, InputError, Machine, load_data
-from cryptoas_gym.envs.task import TASKS
+from cryptoas_gym.tasks.registry import TASKS
 from tests.markets import IDS, flat_table, make
 
 

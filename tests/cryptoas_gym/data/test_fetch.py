@@ -11,7 +11,7 @@ import pytest
 from cryptoas_gym import InputError, load_data
 from cryptoas_gym.data import fetch, web
 from cryptoas_gym.data.download import cache_dir
-from cryptoas_gym.envs.task import ENV_IDS
+from cryptoas_gym.tasks.registry import ENV_IDS
 from tests.cryptoas_gym.data.sites import Sites, invent
 
 

@@ -144,7 +144,10 @@ def test_draws_follow_the_seed_and_not_the_actions(env_id):
     def met(seed, action_seed):
         _, steps = play(env, 48, seed, action_seed, start="2028-07-01")
         return np.array(
-            [[*step[0][: env.layout.state.start], *step[4]["deployment"]] for step in steps]
+            [
+                [*step[0][: env.layout.slots["on_offer"].stop], *step[4]["deployment"]]
+                for step in steps
+            ]
         )
 
     np.testing.assert_array_equal(met(1, 0), met(1, 5))

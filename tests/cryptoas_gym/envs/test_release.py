@@ -21,7 +21,7 @@ IDS = ["CryptoAS-v0", "CryptoASMarket-v0"]
 
 def flat(value):
     if isinstance(value, dict):
-        return flat([value[key] for key in sorted(value)])
+        return flat([value[key] for key in sorted(value) if "off_mw" not in key])
     if isinstance(value, tuple | list) or np.asarray(value).dtype == object:
         return np.concatenate([flat(part) for part in value])
     return np.ravel(value).astype(float)

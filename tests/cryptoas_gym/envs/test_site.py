@@ -6,9 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cryptoas_gym import InputError
-from cryptoas_gym.envs.base import profit_of
 from cryptoas_gym.model import cost, exposure, project
-from cryptoas_gym.model.site import settle_months
 from tests.markets import seeds, small_table
 
 SITE = "CryptoASSite-v0"
@@ -98,12 +96,9 @@ def test_no_month_overspends_and_rewards_are_the_plain_settlement(seed, uptime, 
     credit = np.append(np.zeros(1463), 16_690 * off[table.coincident_peak == 1].item())
     expected = credit - restarts - cost(profiles, exposed, margins, [150, 100], prices)
     np.testing.assert_allclose(steps.reward, expected, atol=1e-5)
-    np.testing.assert_allclose(profit_of(steps), expected, atol=1e-5)
+    np.testing.assert_allclose(env.task.profit(steps), expected, atol=1e-5)
     assert not steps.windfall.any()
-
-    months = type(env.market.grid.months)(*(field[:1464] for field in env.market.grid.months))
-    plain = settle_months(env.task.site, 250, months, env.market.peaks[:1464], off.to_numpy())
-    np.testing.assert_allclose(plain, [restarts, credit, left], atol=1e-5)
+    np.testing.assert_allclose(steps.off_mw, off, atol=1e-9)
 
 
 def test_price_stop_deploys_above_100():
@@ -175,7 +170,7 @@ def test_no_look_ahead(column, first_shown):
 
 def test_the_past_tells_of_a_peak_only_once_its_month_is_over():
     market = make().market
-    peak = np.flatnonzero(market.peaks)[0]
+    peak = np.flatnonzero(market.arrays["is_peak"])[0]
     assert 744 <= peak < 1464
     assert not market.history(1463, seed=0)[0].peaks().any()
     assert np.flatnonzero(market.history(1464, seed=0)[0].peaks()).tolist() == [peak]
@@ -230,7 +225,7 @@ def test_the_facility_file_takes_the_rules_and_arguments_override_it(tmp_path):
     [
         (lambda: make(episode_hours=168), "whole months"),
         (lambda: make().reset(options={"episode_hours": 720}), "whole months"),
-        (lambda: make().reset(options={"start": "2028-06-02"}), "first of a month"),
+        (lambda: make().reset(options={"start": "2028-08-02"}), "to 2028-07-31"),
         (lambda: make(period="2028-05-02:2028-06-30"), "no whole month"),
         (lambda: make(settlement="must_run"), "needs settlement 'paper'"),
         (lambda: make(lag_hours=2), "lag_hours 1"),

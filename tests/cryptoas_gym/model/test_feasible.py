@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from cryptoas_gym.envs.transition import project_into
 from cryptoas_gym.model import project
+from cryptoas_gym.tasks.commitment import project_into
 from tests.markets import seeds
 
 

@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,9 @@ from cryptoas_gym.model.arrays import check_number
 from cryptoas_gym.model.costs import check_settlement
 from cryptoas_gym.model.facility import Facility, Machine
 from cryptoas_gym.model.programs import PriceAbove, Program
-from cryptoas_gym.model.site import SiteRules
+from cryptoas_gym.tasks.site import RULES, Site
 
-_SITE_KEYS = tuple(rule.name for rule in fields(SiteRules))
-_FILE_KEYS = ("machines", "programs", "limits_mw", "settlement", *_SITE_KEYS)
+_FILE_KEYS = ("machines", "programs", "limits_mw", "settlement", *RULES)
 _PROGRAM_KEYS = ("name", "direction", "price_column", "deploy_above_price", "limit_mw")
 
 
@@ -23,8 +22,8 @@ def read_facility(
     source: str | os.PathLike[str] | Mapping[str, Any],
     known: Mapping[str, Program],
     default_programs: Sequence[Program],
-) -> tuple[dict[str, Any], dict[str, float]]:
-    """The fields of a `Task` that the file sets, and those of its `SiteRules`."""
+) -> dict[str, Any]:
+    """The fields of a `Task` that the file sets."""
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"facility must be a Facility or a TOML file's path, not {source!r}.")
     content = source if isinstance(source, Mapping) else read_toml(source)
@@ -39,12 +38,12 @@ def read_facility(
             raise InputError('programs must be a list, such as programs = ["rrs", "non_spin"].')
         programs = [program_from(entry, known) for entry in entries]
         settings["programs"] = _with_limits(programs, content.get("limits_mw", {}))
-        site_rules = {key: content[key] for key in _SITE_KEYS if key in content}
-        SiteRules(**site_rules)  # so that its errors name the file
+        site_rules = {key: content[key] for key in RULES if key in content}
+        Site(**site_rules)  # so that its errors name the file
     except InputError as error:
         where = "facility" if isinstance(source, Mapping) else source
         raise InputError(f"{where}: {error}") from None
-    return settings, site_rules
+    return settings | site_rules
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -76,11 +75,6 @@ def program_from(entry: str | Program | Mapping[str, Any], known: Mapping[str, P
         check_number("deploy_above_price", changes["deploy_above_price"], zero_allowed=True)
         changes["deployment"] = PriceAbove(changes.pop("deploy_above_price"))
     return replace(known.get(entry["name"], Program(entry["name"])), **changes)
-
-
-def machine_keys(facility: Facility) -> list[dict[str, Any]]:
-    """The machines as a file would give them."""
-    return [{k: v for k, v in asdict(machine).items() if v} for machine in facility.machines]
 
 
 def _facility(entries: object) -> Facility:

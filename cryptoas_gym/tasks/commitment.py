@@ -1,52 +1,29 @@
-"""One hour of any task: from (hour, state, action) to (state, dollars).
+"""The paper's hour, which every task's rule starts from: commit, get paid, and lose mining.
 
-This follows "The reward" in `docs/environment.md`, and the three rules in `docs/site.md`.
-`cryptoas_gym.model` has the same rules for arrays, and property tests tie the two together.
-`rules` and `hour` are records: `records.py` lists their fields.
+This follows "The reward" in `docs/environment.md`. `cryptoas_gym.model` has the same mathematics
+for arrays, and property tests tie the two together.
 """
 
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
-from cryptoas_gym.compiling import inlined
 from cryptoas_gym.model.arrays import Array
 
-Record = Any
+Record = Any  # a NumPy record, whose fields are its attributes
 
 
-class State(NamedTuple):
-    """What carries over to the next hour. Outside the site task, downtime is infinite."""
+def commit(rules: Record, hour: Record, action: Array, most_mw: float, info: Record) -> None:
+    """Commit the feasible profile nearest to `action`, with at most `most_mw` in all.
 
-    downtime_left_mwh: float
-    last_off_mw: float
-    off_at_highest_load_mw: float  # in this month so far
-    off_at_peak_mw: float  # never shown: which hour was the peak is known only after the month
-
-
-class Settlement(NamedTuple):
-    """An hour's dollars, and the downtime that it leaves."""
-
-    reward: float
-    capacity_payment: float
-    lost_mining: float
-    windfall: float
-    restart_cost: float
-    peak_credit: float
-    downtime_left_mwh: float
-
-
-@inlined
-def transition(
-    rules: Record, hour: Record, deployment: Array, state: State, action: Array, profile_mw: Array
-) -> tuple[State, Settlement]:
-    """Settle an hour. It changes nothing but `profile_mw`, where it leaves what was committed."""
-    for i in range(len(hour.prices)):
+    It fills in `info`'s `profile_mw`, `off_mw`, `capacity_payment`, `lost_mining` and `windfall`.
+    """
+    profile_mw, deployment = info.profile_mw, info.deployment
+    for i in range(len(profile_mw)):
         profile_mw[i] = action[i] * rules.capacity_mw
-    # Any committed MW may be called, so all of them must fit in the downtime left.
-    project_into(profile_mw, min(rules.capacity_mw, state.downtime_left_mwh), hour.limits_mw)
+    project_into(profile_mw, min(rules.capacity_mw, max(most_mw, 0.0)), hour.limits_mw)
 
     capacity_payment = off_mw = forced_mw = 0.0
-    for i in range(len(hour.prices)):
+    for i in range(len(profile_mw)):
         exposure = 1 - deployment[i] if rules.downward[i] else deployment[i]
         capacity_payment += hour.prices[i] * profile_mw[i]
         off_mw += exposure * profile_mw[i]
@@ -54,28 +31,11 @@ def transition(
 
     lost_mining, windfall = mining_losses(hour, off_mw, forced_mw)
     if rules.must_run:
-        lost_mining += windfall
-    if rules.must_run or rules.is_site:  # a site runs all that it has not committed
-        windfall = 0.0
-
-    restart_cost = peak_credit = left_mwh = 0.0
-    if rules.is_site:
-        restart_cost = rules.restart_cost * max(0.0, state.last_off_mw - off_mw)
-        off_at_peak_mw = off_mw if hour.is_peak else state.off_at_peak_mw
-        off_at_highest_mw = off_mw if hour.is_highest_load else state.off_at_highest_load_mw
-        left_mwh = max(0.0, state.downtime_left_mwh - off_mw)
-        state = State(left_mwh, off_mw, off_at_highest_mw, off_at_peak_mw)
-        if hour.ends_month:
-            peak_credit = rules.peak_credit_per_mw * off_at_peak_mw
-            state = State(hour.next_allowance_mwh, off_mw, 0.0, 0.0)
-
-    reward = capacity_payment - lost_mining - restart_cost + peak_credit
-    return state, Settlement(
-        reward, capacity_payment, lost_mining, windfall, restart_cost, peak_credit, left_mwh
-    )
+        lost_mining, windfall = lost_mining + windfall, 0.0
+    info.capacity_payment, info.lost_mining = capacity_payment, lost_mining
+    info.windfall, info.off_mw = windfall, off_mw
 
 
-@inlined
 def mining_losses(hour: Record, off_mw: float, forced_mw: float) -> tuple[float, float]:
     """The paper's lost mining income, and the windfall that `must_run` adds to it.
 
@@ -92,7 +52,6 @@ def mining_losses(hour: Record, off_mw: float, forced_mw: float) -> tuple[float,
     return lost, windfall
 
 
-@inlined
 def project_into(x_mw: Array, capacity_mw: float, limits_mw: Array) -> None:
     """Equation 36: replace `x_mw` with the nearest feasible profile.
 
@@ -116,12 +75,10 @@ def project_into(x_mw: Array, capacity_mw: float, limits_mw: Array) -> None:
         x_mw[i] = min(max(x_mw[i] - level, 0.0), limits_mw[i], capacity_mw)
 
 
-@inlined
 def _if_it_fits(level: float, x_mw: Array, capacity_mw: float, limits_mw: Array) -> float:
     return level if _total_mw(x_mw, level, limits_mw) <= capacity_mw else inf
 
 
-@inlined
 def _total_mw(x_mw: Array, level: float, limits_mw: Array) -> float:
     total = 0.0
     for i in range(len(limits_mw)):
