@@ -11,7 +11,7 @@ from baselines.paper.report import Report
 from baselines.paper.setting import (
     Dates,
     Progress,
-    Run,
+    RunConfig,
     Tables,
     check,
     load_tables,
@@ -25,8 +25,8 @@ from cryptoas_gym.files import make_folder
 
 class Experiment(NamedTuple):
     needs: Dates
-    runs: Callable[[Tables], list[Run]]
-    run_all: Callable[[list[Run], Progress | None], Report]
+    runs: Callable[[Tables], list[RunConfig]]
+    run_all: Callable[[list[RunConfig], Progress | None], Report]
 
 
 EXPERIMENTS = {

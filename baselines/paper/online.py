@@ -25,7 +25,7 @@ from baselines.paper.setting import (
     Dates,
     Hours,
     Progress,
-    Run,
+    RunConfig,
     counted,
 )
 from baselines.paper.spread import draw_spread
@@ -102,7 +102,7 @@ class TheoremOGD(OGD):
         return self.bound * float(np.sqrt(self.rounds[learner]))
 
 
-def run_all(runs: list[Run], progress: Progress | None = None) -> Report:
+def run_all(runs: list[RunConfig], progress: Progress | None = None) -> Report:
     rows, curves = [], []
     for run in counted(runs, progress):
         # Each day has its own best profiles in hindsight, so only the plotted run finds them all.
@@ -126,7 +126,7 @@ def run_all(runs: list[Run], progress: Progress | None = None) -> Report:
     )
 
 
-def totals(run: Run, days: Iterable[int]) -> pd.DataFrame:
+def totals(run: RunConfig, days: Iterable[int]) -> pd.DataFrame:
     """Up to the end of each of these days: what each policy earned, regrets and the bound, in $."""
     hours = Hours(run, SEASON)
     env, task = hours.env, hours.task

@@ -19,7 +19,7 @@ from baselines.paper.setting import (
     Dates,
     Hours,
     Progress,
-    Run,
+    RunConfig,
     counted,
 )
 from cryptoas_gym.display.style import program_colour
@@ -59,7 +59,7 @@ CLAIMS = [
 ]
 
 
-def run_all(runs: list[Run], progress: Progress | None = None) -> Report:
+def run_all(runs: list[RunConfig], progress: Progress | None = None) -> Report:
     frames, rows = [], []
     for run in counted(runs, progress):
         hours = Hours(run, NEEDS)

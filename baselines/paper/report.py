@@ -11,7 +11,7 @@ import pandas as pd
 
 from baselines.evaluation.provenance import package_versions
 from baselines.paper.claims import VERDICT_RULE, Claim, Finding, judge
-from baselines.paper.setting import SEED, Run
+from baselines.paper.setting import SEED, RunConfig
 from cryptoas_gym.files import write_json, write_text
 from cryptoas_gym.table import describe_origin, table_hash
 
@@ -21,7 +21,7 @@ class Report:
     name: str
     setup: str  # in words
     settings: dict[str, Any]
-    runs: list[Run]
+    runs: list[RunConfig]
     claims: list[Claim]
     cases: pd.DataFrame  # a row for each zone, week, stand-in price and sample
     series: dict[str, pd.DataFrame]  # what the main figure plots

@@ -19,7 +19,7 @@ from baselines.paper.setting import (
     Dates,
     Hours,
     Progress,
-    Run,
+    RunConfig,
     counted,
     windfall,
 )
@@ -60,7 +60,7 @@ CLAIMS = [
 ]
 
 
-def run_all(runs: list[Run], progress: Progress | None = None) -> Report:
+def run_all(runs: list[RunConfig], progress: Progress | None = None) -> Report:
     rows = []
     for run in counted(runs, progress):
         hours = Hours(run, NEEDS, FACILITY)

@@ -57,7 +57,7 @@ class Dates(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class RunConfig:
     """One zone's table and a pair of programs."""
 
     zone: str
@@ -84,7 +84,7 @@ class Run:
 class Hours:
     """A run's outcomes over some days, with one draw of regulation for every policy."""
 
-    def __init__(self, run: Run, dates: Dates, facility: Facility = PAPER_FACILITY) -> None:
+    def __init__(self, run: RunConfig, dates: Dates, facility: Facility = PAPER_FACILITY) -> None:
         self.env = run.env(dates, facility)
         self.env.reset(seed=SEED)
         self.task = self.env.task
@@ -112,12 +112,12 @@ def load_tables(source: Source) -> Tables:
     return {str(table.attrs.get("zone") or "table"): table}
 
 
-def regulation_runs(tables: Tables) -> list[Run]:
+def regulation_runs(tables: Tables) -> list[RunConfig]:
     programs = PROGRAMS["reg_up"], PROGRAMS["reg_down"]
-    return [Run(zone, table, programs) for zone, table in tables.items()]
+    return [RunConfig(zone, table, programs) for zone, table in tables.items()]
 
 
-def price_responsive_runs(tables: Tables) -> list[Run]:
+def price_responsive_runs(tables: Tables) -> list[RunConfig]:
     """`price_responsive` and `reg_up`: a run for each stand-in price and zone."""
     columns = next(iter(tables.values())).columns
     stand_ins = [name for name in STAND_INS if f"{name}_price" in columns]
@@ -129,11 +129,11 @@ def price_responsive_runs(tables: Tables) -> list[Run]:
             replace(PROGRAMS["price_responsive"], price_column=f"{name}_price"),
             PROGRAMS["reg_up"],
         )
-        runs += [Run(zone, table, programs, name) for zone, table in tables.items()]
+        runs += [RunConfig(zone, table, programs, name) for zone, table in tables.items()]
     return runs
 
 
-def check(experiment: str, runs: Iterable[Run], dates: Dates) -> None:
+def check(experiment: str, runs: Iterable[RunConfig], dates: Dates) -> None:
     """Refuse a table that lacks the experiment's dates or prices."""
     for run in runs:
         days = midnights(local_hours(hours_of(run.table), TIMEZONE)).index
@@ -158,7 +158,7 @@ def check(experiment: str, runs: Iterable[Run], dates: Dates) -> None:
                 )
 
 
-def counted(runs: Sequence[Run], progress: Progress | None) -> Iterator[Run]:
+def counted(runs: Sequence[RunConfig], progress: Progress | None) -> Iterator[RunConfig]:
     for done, run in enumerate(runs, 1):
         yield run
         if progress is not None:
