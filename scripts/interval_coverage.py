@@ -1,132 +1,156 @@
 """Measure how often intervals hold the true mean: python scripts/interval_coverage.py
 
-Each simulated market gives five years, and a policy's true mean is its mean over all of them.
-Most policies here are simple rules, settled as arrays, so that 400 years take minutes.
+Each simulated market gives five years, and a policy's true mean is its mean over all the years of
+that simulator. With --write, the results go to docs/tables/.
 """
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import typer
+from coverage_policies import BOUND, Dollars, dollars_by_task
 from scipy import stats
 
-from baselines import evaluate, make_agent
 from baselines.cli.main import run
 from baselines.evaluation import statistics
-from baselines.evaluation.rollout import make_env, period_outcomes, profit
-from baselines.evaluation.statistics import Interval
-from baselines.report.pages import fill_blocks
-from baselines.report.tables import Table, markdown_table, text_table
-from cryptoas_gym import simulate_market
+from baselines.evaluation.statistics import Interval, PeakCredit
+from cryptoas_gym import load_data
+from cryptoas_gym.data.simulator import SIMULATORS
+from cryptoas_gym.files import write_text
 from cryptoas_gym.model.arrays import Array
+from cryptoas_gym.table import hours_of
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "scoring.md"
-FIRST_MARKET = 1000  # the method was chosen on markets 1 to 80
-SITE_SHARE = 4  # the site is stepped, which is slower, so it gets one market in four
-RESAMPLES, TRIALS = 1000, 2000
-
-
-def rules(table: pd.DataFrame, task: str, seed: int) -> dict[str, Array]:
-    """The hourly profit of some rules, and some paired differences."""
-    env = make_env(task, data=table, period="all")
-    hours, own = period_outcomes(env, seed), env.unwrapped.task
-    alone = {
-        name: profit(own, profile_mw * hours.on_offer, hours)
-        for name, profile_mw in zip(own.program_names, np.diag(own.limits_mw), strict=True)
-    }
-    even_mw = np.minimum(own.facility.capacity_mw / len(alone), own.limits_mw)
-    even = profit(own, even_mw * hours.on_offer, hours)
-    if task == "paper":
-        best = "price_responsive"
-        taken = np.maximum(hours.last_real_time_price, hours.day_ahead_price) > 60
-    else:
-        best, taken = "ecrs", hours.prices[:, own.program_names.index("ecrs")] > 5
-    fixed, hindsight = alone[best], np.max([0 * even, *alone.values()], axis=0)
-    return {
-        f"all in {best}": fixed,
-        "that, only at high prices": fixed * taken,
-        "even shares": even,
-        "the best program in hindsight": hindsight,
-        **{f"only {name}": alone[name] for name in ("reg_up", "reg_down", "rrs") if name in alone},
-        "at high prices, less always": fixed * taken - fixed,
-        f"{best}, less even shares": fixed - even,
-        "hindsight, less at high prices": hindsight - fixed * taken,
-    }
-
-
-def site_agents(table: pd.DataFrame, seed: int) -> dict[str, Array]:
-    env = make_env("site", data=table, period="all")
-    operator, even = (
-        evaluate(make_agent(name, env), env, seed=seed).hourly["profit"].to_numpy(float)
-        for name in ("operator", "even")
-    )
-    return {"operator": operator, "operator, less even": operator - even}
-
-
-def block_means(hourly: pd.Series, count: int) -> Array:
-    block = statistics.blocks(hourly.index, count)[1]
-    return np.bincount(block, hourly.to_numpy(float)) / np.bincount(block)
-
-
-def resampled_weeks(hourly: pd.Series) -> Interval:
-    """The usual percentile bootstrap."""
-    weeks = block_means(hourly, 52)
-    means = np.random.default_rng(0).choice(weeks, (RESAMPLES, len(weeks))).mean(axis=1)
-    low, high = np.percentile(means, [2.5, 97.5])
-    return float(low), float(high)
-
-
-def student(count: int) -> Callable[[pd.Series], Interval]:
-    def method(hourly: pd.Series) -> Interval:
-        below, above = statistics.reach(block_means(hourly, count), stretch=0)
-        return float(hourly.mean() - below), float(hourly.mean() + above)
-
-    return method
-
-
-METHODS: dict[str, Callable[[pd.Series], Interval]] = {
-    "resampled weeks": resampled_weeks,
-    "t, 13 blocks": student(13),
-    "t, 6 blocks": student(6),
-    "ours": statistics.interval,
+TABLES = Path(__file__).resolve().parents[1] / "docs" / "tables"
+FIRST_MARKET = 1000  # the method was chosen on markets 1 to 40
+TRACKS = (32, 8)
+TRIALS = 1000
+DIFFERENCES = {
+    "paper": [
+        (BOUND, "at high prices"),
+        ("at high prices", "only price_responsive"),
+        ("only price_responsive", "even shares"),
+    ],
+    "market": [
+        (BOUND, "at high prices"),
+        ("at high prices", "only ecrs"),
+        ("only ecrs", "even shares"),
+    ],
+    "site": [
+        (BOUND, "best reserve"),
+        (BOUND, "peak rule"),
+        (BOUND, "peak forecaster"),
+        ("peak forecaster", "peak rule"),
+        ("peak rule", "best reserve"),
+    ],
 }
+Case = tuple[pd.Series, PeakCredit | None, PeakCredit | None]
 
 
-def share_held(intervals: object, truth: float) -> str:
+def other_methods(hourly: pd.Series) -> dict[str, Interval]:
+    """What we compare ours with. They leave the peak credit in the hours."""
+
+    def means(count: int) -> Array:
+        block = statistics.blocks(hourly.index, count)[1]
+        return np.bincount(block, hourly.to_numpy(float)) / np.bincount(block)
+
+    mean, six = float(hourly.mean()), means(6)
+    resampled = np.random.default_rng(0).choice(means(52), (400, 52)).mean(axis=1)
+    deviation, bound = six.std(ddof=1), 2.5706 / 6**0.5  # Student's quantile for six blocks
+    skewness = np.mean((six - six.mean()) ** 3) / six.std() ** 3
+
+    def hall(quantile: float) -> float:
+        shifted = np.cbrt(1 + skewness * (quantile - skewness / 36))
+        return float(mean - deviation * 3 / skewness * (shifted - 1))
+
+    return {
+        "resampled weeks": (np.percentile(resampled, 2.5), np.percentile(resampled, 97.5)),
+        "t on six blocks": (mean - deviation * bound, mean + deviation * bound),
+        "Hall on six blocks": (hall(bound), hall(-bound)),
+    }
+
+
+def cases(task: str, dollars: Dollars, hours: pd.DatetimeIndex, rows: slice) -> dict[str, Case]:
+    """The arguments of `statistics.interval`, for each policy and each difference."""
+    found: dict[str, Case] = {}
+    for name, both in dollars.items():
+        profit, credit = (pd.Series(values[rows], hours[rows]) for values in both)
+        found[name] = profit, PeakCredit(credit, name == BOUND) if task == "site" else None, None
+    for one, other in DIFFERENCES[task]:
+        found[f"{one} less {other}"] = (
+            found[one][0] - found[other][0],
+            found[one][1],
+            found[other][1],
+        )
+    return found
+
+
+def measurements(market: str) -> Iterator[tuple[tuple[str, str], str, Any]]:
+    """For each task and policy: each year's mean and the bound's, and each method's intervals."""
+    table = load_data(market)
+    hours = hours_of(table)
+    starts = np.append(np.unique(hours.year, return_index=True)[1], len(hours))
+    spans = [("1 year", slice(*starts[i : i + 2])) for i in range(5)]
+    spans += [("2 years", slice(starts[i], starts[i + 2])) for i in (0, 3)]
+    spans += [("4 weeks", slice(start, start + 672)) for start in starts[:4] + 2184 * np.arange(4)]
+    for task, dollars in dollars_by_task(table).items():
+        for span, rows in spans:
+            found = cases(task, dollars, hours, rows)
+            bound, bound_credit, _ = found[BOUND]
+            for name, (profit, *credits) in found.items():
+                key = task, name
+                yield key, f"ours, {span}", statistics.interval(profit, *credits)
+                if span != "4 weeks" and name != BOUND:
+                    certain = bound_credit and bound_credit.hourly
+                    share = statistics.capture_interval(profit, bound, *credits, certain)
+                    yield key, f"capture, {span}", share
+                if span == "1 year":
+                    yield key, "means", (profit.mean(), bound.mean())
+                    yield from ((key, *each) for each in other_methods(profit).items())
+
+
+def percent_held(intervals: object, truth: float) -> float:
     low, high = np.asarray(intervals, dtype=float).T
-    return f"{np.mean((low <= truth) & (truth <= high)):.1%}"
+    return float(100 * np.mean((low <= truth) & (truth <= high)))
 
 
-def over_hours(markets: int) -> Table:
-    found: dict[str, list[list[Interval]]] = {}
-    means: dict[str, list[float]] = {}
+def summarise(found: dict[str, list[Any]], rng: np.random.Generator) -> dict[str, float]:
+    """One policy's coverage by each method, in percent, and the size of some intervals."""
+    means, bounds = np.transpose(found.pop("means"))
+    row = {"years": len(means), "mean, $/h": means.mean()}
+    for method, intervals in found.items():
+        truth = means.mean() / (bounds.mean() if method.startswith("capture") else 1)
+        row[method] = percent_held(intervals, truth)
+    if "capture, 1 year" in found:  # a track is drawn from all the years
+        for count in TRACKS:
+            tracks = rng.choice(means / bounds, (TRIALS, count))
+            intervals = [statistics.sample_interval(track) for track in tracks]
+            row[f"track of {count}"] = percent_held(intervals, np.mean(means / bounds))
+    for method in ("ours, 1 year", "Hall on six blocks"):
+        low, high = np.transpose(found[method])
+        row[f"{method}: median width, $/h"] = np.median(high - low)
+        row[f"{method}: sign is clear"] = 100 * np.mean(low > 0 if means.mean() > 0 else high < 0)
+    return row
+
+
+def over_hours(first_market: int, markets: int) -> pd.DataFrame:
+    found: dict[tuple[str, ...], dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for simulator in SIMULATORS:
+        for seed in range(first_market, first_market + markets):
+            for key, method, value in measurements(f"{simulator}:{seed}"):
+                found[simulator, *key][method].append(value)
     rng = np.random.default_rng(0)
-    for seed in range(FIRST_MARKET, FIRST_MARKET + markets):
-        table = simulate_market(seed)
-        tasks = {task: rules(table, task, seed) for task in ("paper", "market")}
-        tasks |= {"site": site_agents(table, seed)} if seed % SITE_SHARE == 0 else {}
-        years = pd.DatetimeIndex(table.index).year
-        for task, series in tasks.items():
-            for name, values in series.items():
-                for _, year in pd.Series(values, table.index).groupby(years):
-                    first = 24 * rng.integers(365 - 28)
-                    short = statistics.interval(year.iloc[first : first + 24 * 28])
-                    intervals = [method(year) for method in METHODS.values()]
-                    found.setdefault(f"{task}: {name}", []).append([*intervals, short])
-                    means.setdefault(f"{task}: {name}", []).append(float(year.mean()))
-    rows = []
-    for name, own in found.items():
-        ends, truth = np.swapaxes(own, 0, 1), float(np.mean(means[name]))
-        widths = np.median(ends[..., 1] - ends[..., 0], axis=1)
-        held = [share_held(column, truth) for column in ends]
-        rows.append([name, str(len(own)), *held, f"{widths[-2] / widths[0]:.1f}"])
-    return Table(["policy", "years", *METHODS, "ours, on 4 weeks", "our width"], rows)
+    rows = {key: summarise(own, rng) for key, own in found.items()}
+    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows))
+    return table.rename_axis(["simulated data", "task", "policy"])[
+        list(max(rows.values(), key=len))
+    ]
 
 
-def over_seeds() -> Table:
+def over_seeds() -> pd.DataFrame:
     """Scores of training runs are drawn from two laws. The second has a tail of poor runs."""
     rng, rows = np.random.default_rng(0), []
     laws: dict[str, Callable[..., Any]] = {
@@ -136,22 +160,46 @@ def over_seeds() -> Table:
     for law, draw in laws.items():
         many = draw(size=1_000_000)
         for count in (statistics.LEAST_SEEDS, 8, 10, 20):
-            trials = draw(size=(TRIALS, count))
+            trials = draw(size=(2 * TRIALS, count))
             mean = [statistics.seed_interval(scores) for scores in trials]
             middle = [statistics.interquartile_mean(scores)[1] for scores in trials]
-            held = share_held(mean, many.mean()), share_held(middle, stats.trim_mean(many, 0.25))
-            rows.append([law, str(count), *held])
-    return Table(["law of the scores", "seeds", "mean", "interquartile mean"], rows)
+            true_middle = stats.trim_mean(many, 0.25)
+            rows.append(
+                [law, count, percent_held(mean, many.mean()), percent_held(middle, true_middle)]
+            )
+    columns = ["law of the simulated scores", "seeds", "mean", "interquartile mean"]
+    return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
 
 def main(
-    markets: Annotated[int, typer.Option(min=1)] = 80,
-    write: Annotated[bool, typer.Option(help="Put the tables in docs/scoring.md.")] = False,
+    markets: Annotated[int, typer.Option(min=1, help="How many of each simulator.")] = 50,
+    first_market: int = FIRST_MARKET,
+    seeds: Annotated[
+        bool, typer.Option(help="Measure the intervals across seeds instead.")
+    ] = False,
+    write: Annotated[bool, typer.Option(help="Put the tables in docs/tables/.")] = False,
 ) -> None:
-    found = {"seeds": over_seeds(), "hours": over_hours(markets)}
-    print("On simulated data:", *map(text_table, found.values()), sep="\n\n")
+    table = over_seeds() if seeds else over_hours(first_market, markets)
     if write:
-        fill_blocks(PAGE, {name: markdown_table(table) for name, table in found.items()})
+        name = "seed_interval_coverage.csv" if seeds else "interval_coverage.csv"
+        write_text(TABLES / name, table.round(1).to_csv(lineterminator="\n"))
+    print("Coverage in percent, on simulated data:")
+    if seeds:
+        print(table.round(1))
+    else:
+        print_overview(table)
+
+
+def print_overview(table: pd.DataFrame) -> None:
+    held = table.iloc[:, 2:].filter(regex="^[^:]*$")
+    overview = held.agg(["median", "min"]).T.assign(under_92=(held < 92).sum(), of=held.count())
+    print(overview.round(1))
+    for method in ("ours, 1 year", "capture, 1 year", "track of 32"):
+        print(
+            f"\nUnder 92%, {method}:",
+            held[method][held[method] < 92].round(1).to_string(),
+            sep="\n",
+        )
 
 
 if __name__ == "__main__":
