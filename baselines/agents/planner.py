@@ -19,7 +19,8 @@ from cryptoas_gym.model.arrays import Array, check_count, check_number
 from cryptoas_gym.model.months import LONGEST_MONTH_HOURS
 
 _SEASON_DAYS = 20
-_PARTS = 5  # the price of downtime is taken anew for each fifth of the site
+_MEMORY_DAYS = 4 * 366 + 40  # four earlier seasons: more would only slow it down
+_FIFTHS = np.linspace(0, 1, 6)  # the price of downtime is taken anew for each fifth of the site
 
 
 class Planner(Agent):
@@ -62,18 +63,19 @@ class Planner(Agent):
         # paper's program, each is a machine type with a margin of its own.
         order = hour.revenues.argsort()
         type_ends_mw = self.capacities_mw[order].cumsum()
-        cuts_mw = [*np.linspace(0, room_mw, _PARTS + 1), *type_ends_mw, state.last_off_mw]
-        edges_mw = np.unique(np.minimum(cuts_mw, room_mw).round(3))
+        cuts_mw = np.concatenate([room_mw * _FIFTHS, type_ends_mw, [state.last_off_mw]])
+        edges_mw = np.array(sorted(set(np.minimum(cuts_mw, room_mw).round(3).tolist())))
         revenues = hour.revenues[order][type_ends_mw[:-1].searchsorted(edges_mw[:-1] + 1e-3)]
         restarts = self.task.restart_cost * (edges_mw[1:] > state.last_off_mw + 1e-3)
         prices = self.downtime_prices(int(site.hours_left), state.downtime_left_mwh - edges_mw)
-        costs = revenues + restarts + prices - peak_value(hour, self.task)
+        credit = peak_value(hour, self.task) if site.has_peak_charge else 0.0
+        costs = revenues + restarts + prices - credit
 
         real_time_prices, exposure = self._look_alikes.scenarios(hour)
         return solve_exact(
             exposure,
             costs - real_time_prices[:, None],
-            np.diff(edges_mw),
+            edges_mw[1:] - edges_mw[:-1],
             hour.prices,
             limits_mw=self.limits_mw(hour),
         )
@@ -84,11 +86,12 @@ class Planner(Agent):
         today = min(int(days), len(self._values) - 2)
         values = (1 - part) * self._values[today] + part * self._values[today + 1]
         left = falling_mwh / self.capacity_mw
-        slopes = np.diff(np.interp(left, self.levels, values)) / np.diff(left)
+        worth = np.interp(left, self.levels, values)
+        slopes = (worth[1:] - worth[:-1]) / (left[1:] - left[:-1])
         return self.caution * np.maximum.accumulate(slopes)
 
     def _plan(self, hour: Hour) -> None:
-        past, days_left = self.past.recent(), int(hour.site.hours_left) // 24 + 1
+        past, days_left = self.past.recent(_MEMORY_DAYS), int(hour.site.hours_left) // 24 + 1
         self._look_alikes, self._planned_on = LookAlikes(self.task, past), int(hour.day_of_year)
 
         # Days are runs of 24 hours, counted back from now.
@@ -99,7 +102,8 @@ class Planner(Agent):
         in_season[1::2] = False  # every other day is enough, and twice as quick
         weights = self.recent_share * is_recent / is_recent.sum()
         weights += (1 - self.recent_share) * in_season / max(in_season.sum(), 1)
-        days = past[(starts[weights > 0, None] + np.arange(24)).ravel()]
+        rows = (starts[weights > 0, None] + np.arange(24)).ravel()
+        days = past.map(lambda field: field.take(rows, axis=0))
 
         # Each of their hours as it looked beforehand, but at today's revenue.
         exposures, avoided = self._look_alikes.means(days)

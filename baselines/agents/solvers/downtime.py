@@ -8,6 +8,8 @@ day would have brought had every hour priced downtime at λ. Everything is for o
 so B is in hours, and V's slope in B is in $/MWh.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cryptoas_gym.compiling import compiled
@@ -21,37 +23,56 @@ def levels(allowance_hours: float) -> Array:
     return max(allowance_hours, 1e-6) * np.linspace(0, 1, 41) ** 2
 
 
+@compiled
 def day_totals(gains: Array, exposures: Array, limits: Array) -> tuple[Array, Array]:
     """`gain` and `use` as (days, λ), from arrays of (hours, programs) that hold whole days."""
-    net = gains - PRICES[:, None, None] * exposures
-    # Theorem 4: fill the best programs first, up to their limits, which are shares of the site.
-    order = np.argsort(-net, axis=-1)
-    wanted = np.take_along_axis(limits * (net > 0), order, axis=-1)
-    shares = np.empty_like(wanted)
-    np.put_along_axis(shares, order, np.diff(wanted.cumsum(-1).clip(0, 1), prepend=0), axis=-1)
-    gain, use = (
-        (shares * each).reshape(len(PRICES), len(gains) // 24, -1).sum(-1).T.copy()
-        for each in (gains, exposures)
-    )
+    gain = np.zeros((len(gains) // 24, len(PRICES)))
+    use = gain.copy()
+    net = np.zeros(gains.shape[1])
+    for hour in range(24 * len(gain)):
+        for k, price in enumerate(PRICES):
+            for i in range(len(net)):
+                net[i] = gains[hour, i] - price * exposures[hour, i]
+            # Theorem 4: fill the best programs first, up to their limits, as shares of the site.
+            room, best = 1.0, _highest(net)
+            while room > 0 and net[best] > 0:
+                share = min(limits[hour, best], room)
+                gain[hour // 24, k] += share * gains[hour, best]
+                use[hour // 24, k] += share * exposures[hour, best]
+                room, net[best] = room - share, 0.0
+                best = _highest(net)
     return gain, use
 
 
-@compiled
+def _highest(values: Array) -> int:
+    """`argmax`, which in compiled code takes several times as long on so few values."""
+    best = 0
+    for i in range(1, len(values)):
+        best = i if values[i] > values[best] else best
+    return best
+
+
 def values(gain: Array, use: Array, chances: Array, left: Array, days: int) -> Array:
     """V, for n from 0 to `days` and B in `left`, which comes from `levels`."""
-    value = np.zeros((days + 1, len(left)))
-    step = (len(left) - 1) / np.sqrt(left[-1])
+    # For each (day, λ, B). Committed MW must fit in the downtime left, and so must the day's use.
+    share = np.minimum(np.minimum(left, 1), left / np.maximum(use, 1e-9)[..., None])
+    after = np.maximum(left - share * use[..., None], 0)
+    below = (np.sqrt(after / left[-1]) * (len(left) - 1)).astype(np.int64).clip(0, len(left) - 2)
+    part = (after - left[below]) / np.diff(left)[below]
+    return _induct(share * gain[..., None], below.astype(np.uint64), part, chances, days)
+
+
+@compiled
+def _induct(gain: Array, below: Any, part: Array, chances: Array, days: int) -> Array:
+    """Backward induction. A day leaves B a `part` of the way from level `below` to the next."""
+    value = np.zeros((days + 1, gain.shape[2]))
     for n in range(1, days + 1):
-        for day in range(len(chances)):
-            for b in range(1, len(left)):
-                best = value[n - 1, b]
-                for k in range(gain.shape[1]):
-                    # Committed MW must fit in the downtime left, and so must the day's use.
-                    share = min(1.0, left[b], left[b] / max(use[day, k], 1e-9))
-                    after = max(left[b] - share * use[day, k], 0.0)
-                    below = min(int(np.sqrt(after) * step), len(left) - 2)
-                    part = (after - left[below]) / (left[below + 1] - left[below])
-                    rest = (1 - part) * value[n - 1, below] + part * value[n - 1, below + 1]
-                    best = max(best, share * gain[day, k] + rest)
-                value[n, b] += chances[day] * best
+        later, rise = value[n - 1], np.diff(value[n - 1])
+        for day in range(len(gain)):
+            best = later.copy()
+            for k in range(gain.shape[1]):
+                for b in range(len(best)):
+                    rest = later[below[day, k, b]] + part[day, k, b] * rise[below[day, k, b]]
+                    best[b] = max(best[b], gain[day, k, b] + rest)
+            value[n] += chances[day] * best
     return value
