@@ -30,7 +30,7 @@ lowest:
 		| tr -d '"' | sed 's/>=/==/' > $(LOWEST)/pins.txt
 	grep -E '^(torch|pytest|hypothesis)==' constraints.txt >> $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --only-binary :all: --constraint $(LOWEST)/pins.txt \
-		".[train,cluster]" hypothesis moviepy openpyxl pytest sb3-contrib
+		".[train,cluster,fleet]" hypothesis moviepy openpyxl pytest sb3-contrib
 	$(LOWEST)/bin/python -m pytest -W default::DeprecationWarning $(LOWEST_TESTS)
 
 lint: .venv/installed-dev
