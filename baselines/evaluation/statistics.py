@@ -51,7 +51,7 @@ def interval(
     At a site, give each agent's peak credit. That it comes in summer is no luck, so it is taken
     out of the hours, and gets an interval of its own.
     """
-    if credit is None and other_credit is None:
+    if not (credit or other_credit) or not hourly.any():  # no agent differs from itself
         below, above = _half_widths_over_hours(hourly)
     else:
         none = PeakCredit(0 * hourly, is_certain=True)

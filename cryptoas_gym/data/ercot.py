@@ -38,20 +38,10 @@ CREDITS = (
     "Summer peaks: ERCOT's and the Texas utility commission's filings, as compiled by "
     "braiins/bitcoin-the-grid-resource.",
 )
-_PRODUCTS = {
-    "Regulation Up": "reg_up_price",
-    "Regulation Down": "reg_down_price",
-    "Responsive Reserve Service": "rrs_price",
-    "Non Spin": "non_spin_price",
-    "ECRS": "ecrs_price",
-}
-_PRODUCTS_2025 = {
-    "dam_as_regup": "reg_up_price",
-    "dam_as_regdn": "reg_down_price",
-    "dam_as_rrs": "rrs_price",
-    "dam_as_nsrs": "non_spin_price",
-    "dam_as_ecrs": "ecrs_price",
-}
+# The programs' columns, and in the same order their names in the files.
+_PRICES = ["reg_up_price", "reg_down_price", "rrs_price", "non_spin_price", "ecrs_price"]
+_NAMES = ["Regulation Up", "Regulation Down", "Responsive Reserve Service", "Non Spin", "ECRS"]
+_NAMES_2025 = ["dam_as_regup", "dam_as_regdn", "dam_as_rrs", "dam_as_nsrs", "dam_as_ecrs"]
 _PERIODS_WITH_2025 = {
     "train": "2020-01-01:2023-01-01",
     "validation": "2023-01-01:2024-01-01",
@@ -139,7 +129,7 @@ def _build(zone: str) -> pd.DataFrame:
             _real_time(named("real_time"), zone).reindex(hours).rename("real_time_price"),
             day_ahead.fillna(day_ahead.shift(_WEEK_HOURS)).rename("day_ahead_price"),
             _bitcoin(named("bitcoin")[0], hours),
-            ancillary[list(_PRODUCTS)].rename(columns=_PRODUCTS),
+            ancillary[_NAMES].set_axis(_PRICES, axis="columns"),
             deployment_rates(read_events(), hours),
         ],
         axis="columns",
@@ -169,7 +159,7 @@ def _build_2025(zone: str) -> pd.DataFrame:
             _real_time([real_time], zone).reindex(hours).rename("real_time_price"),
             day_ahead.set_axis(hours).rename("day_ahead_price"),
             _bitcoin(download.downloaded_files("bitcoin")[0], hours),
-            ancillary[list(_PRODUCTS_2025)].rename(columns=_PRODUCTS_2025).ffill(),
+            ancillary[_NAMES_2025].set_axis(_PRICES, axis="columns").ffill(),
             deployment_rates(read_events(), hours),
             load.fillna(load.shift(_WEEK_HOURS)),
             peak_marks(hours),

@@ -102,9 +102,9 @@ def test_peaks_caught_get_wilsons_interval_and_the_oracles_are_certain(caught):
     low, high = stats.binomtest(sum(caught), len(caught)).proportion_ci(method="wilson")
     assert interval(agent.hourly, agent) == pytest.approx((low, high), abs=1e-4)
     assert interval(oracle.hourly, oracle) == pytest.approx((1, 1))
-    lead = oracle.hourly - agent.hourly
-    assert interval(lead, oracle, agent) == pytest.approx((1 - high, 1 - low), abs=1e-4)
-    assert interval(-lead, agent, oracle) == pytest.approx((low - 1, high - 1), abs=1e-4)
+    lead = oracle.hourly - agent.hourly + 1
+    assert interval(lead, oracle, agent) == pytest.approx((2 - high, 2 - low), abs=1e-4)
+    assert interval(-lead, agent, oracle) == pytest.approx((low - 2, high - 2), abs=1e-4)
     found = capture_interval(agent.hourly, 2 * oracle.hourly, agent, None, 2 * oracle.hourly)
     assert found == pytest.approx((low / 2, high / 2), abs=1e-4)
 
@@ -113,6 +113,7 @@ def test_catching_the_same_four_peaks_does_not_prove_two_agents_alike():
     one, other = credit([1, 1, 1, 1]), credit([1, 1, 1, 1])
     low, high = interval(one.hourly - other.hourly + 0.1, one, other)
     assert low < 0 < 0.1 < high
+    assert interval(one.hourly - one.hourly, one, one) == (0, 0)
 
 
 def test_capture_cancels_the_luck_that_an_agent_shares_with_the_oracle():
