@@ -14,12 +14,15 @@ if TYPE_CHECKING:
     from baselines.agents.solvers.exact import solve_exact as solve_exact
     from baselines.agents.ssgd import solve_ssgd as solve_ssgd
     from baselines.evaluation.benchmark import compare as compare
+    from baselines.evaluation.entries import AgentFactory as AgentFactory
     from baselines.evaluation.rollout import evaluate as evaluate
     from baselines.evaluation.rollout import rollout as rollout
+    from baselines.evaluation.suite import suite as suite
 
 # Names load on first use, so that `cryptoas --help` does not wait for NumPy.
 _HOMES = {
     "Agent": "agents.base",
+    "AgentFactory": "evaluation.entries",
     "compare": "evaluation.benchmark",
     "evaluate": "evaluation.rollout",
     "expected_regulation_cost": "agents.regulation",
@@ -31,6 +34,7 @@ _HOMES = {
     "solve_regulation": "agents.regulation",
     "solve_risk_aware": "agents.risk_aware",
     "solve_ssgd": "agents.ssgd",
+    "suite": "evaluation.suite",
 }
 __all__ = list(_HOMES)
 

@@ -31,7 +31,11 @@ def run_jobs(jobs: Jobs[Key], workers: int, scheduler: str | None = None) -> Fin
     return _local(jobs, workers) if scheduler is None else _cluster(jobs, scheduler)
 
 
-def own_modules() -> list[Path]:
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _own_modules() -> list[Path]:
     """The files of the user's modules that have been imported from the working folder."""
     files = [vars(m).get("__file__") for n, m in list(sys.modules.items()) if m and n[:2] != "__"]
     return [Path(file) for file in files if file and Path(file).parent == Path.cwd()]
@@ -116,7 +120,7 @@ def _cluster(jobs: Jobs[Key], address: str) -> Finished[Key]:
             "or leave out --scheduler to run here."
         ) from None
     with client:
-        for file in own_modules():
+        for file in _own_modules():
             client.upload_file(str(file))
         submit = client.get_executor(pure=False).submit
         # Only a worker opens a job: the scheduler may lack its packages.

@@ -186,6 +186,12 @@ def portable(model: Any) -> Any:
     return found
 
 
+def weights(model: Any) -> list[Any]:
+    """The numbers that decide its actions, as arrays: torch's pickles differ from run to run."""
+    scales = [vars(layer).get("obs_rms") for layer in training_layers(model)]
+    return [*(tensor.cpu().numpy() for tensor in model.policy.state_dict().values()), *scales]
+
+
 def action_masks(agent: Any, env: Any) -> Callable[[], Any] | None:
     """What gives the coming step's masks, for an agent whose `predict` takes them."""
 

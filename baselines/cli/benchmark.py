@@ -1,8 +1,6 @@
 """`cryptoas benchmark`."""
 
-import json
 import shlex
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,15 +14,7 @@ def benchmark(
     data: options.Data = "simulated",
     zone: options.Zone = "LZ_WEST",
     period: options.Period = "test",
-    agents: Annotated[
-        str | None,
-        typer.Option(
-            metavar="A,B",
-            help="Our agents' names, trained policies' folders, a model.zip, or my_module:MyAgent. "
-            "Each may have a label and settings: 'quick=ssgd(iterations=50)'. Repeat a label for "
-            "the seeds of one method. By default, all of ours.",
-        ),
-    ] = None,
+    agents: options.Agents = None,
     reference: Annotated[
         str | None,
         typer.Option(
@@ -37,61 +27,56 @@ def benchmark(
     facility: options.Facility = None,
     features: options.Features = None,
     seed: Annotated[int, typer.Option(min=0, help="Fixes every random draw.")] = 0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object alone.")] = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Write an HTML report, tables, plots, JSON and CSV."),
-    ] = None,
+    timezone: options.Timezone = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
 ) -> None:
-    """Compare agents on the same hours."""
-    from contextlib import redirect_stdout
+    """Compare agents on the same hours.
 
-    from baselines.agents.registry import parse_agents
+    By default, all of our agents. With --data A,B the markets are pooled: each is one sample.
+    """
     from baselines.evaluation.benchmark import compare
     from baselines.evaluation.rollout import make_env
-    from baselines.report import tables
+    from baselines.report import scores, tables
     from cryptoas_gym.files import make_folder
+    from cryptoas_gym.names import exists
+    from cryptoas_gym.table import TIMEZONE
 
-    shown = options.parse_features(features)
-    env = make_env(task, data=data, zone=zone, period=period, facility=facility, features=shown)
+    arguments = {"zone": zone, "period": period, "facility": facility}
+    arguments |= {"features": options.parse_features(features), "timezone": timezone or TIMEZONE}
+    sources = [data] if exists(data) else options.split(data) or [data]
+    envs = [make_env(task, data=source, **arguments) for source in sources]
     if out is not None:
         make_folder(out)  # before the long part
     source = context.get_parameter_source("task")
     task_assumed = facility is not None and source is not None and source.name == "DEFAULT"
     given = {"task": task, "data": data, "zone": zone, "period": period, "agents": agents}
-    given |= {"reference": reference, "by": by}
+    given |= {"reference": reference, "by": by, "timezone": timezone}
     given |= {"facility": str(facility) if facility else None, "seed": str(seed)}
     flags = [f"--{name}={value}" for name, value in given.items() if value is not None]
     flags = flags[task_assumed:] + [f"--features={text}" for text in features or []]
 
-    labelled = None
-    if agents is not None:
-        labelled = {k: v if len(v) > 1 else v[0] for k, v in parse_agents(agents).items()}
-    # What a user's agent prints must not end up in the JSON.
-    with console.progress_bar() as bar, redirect_stdout(console.err.file):
-        work = bar.add_task("Preparing", total=1)
+    with console.working() as progress:
         found = compare(
-            labelled,
-            env,
+            options.parse_labelled(agents),
+            envs if len(envs) > 1 else envs[0],
             reference=reference,
             seed=seed,
             by=by,
             settings=given | {"command": shlex.join(["cryptoas", "benchmark", *flags])},
-            progress=lambda name, done: bar.update(work, description=name, completed=done),
+            progress=progress,
+            keep_going=True,
         )
-        bar.update(work, description="Done")
+    inners, assumed = [env.unwrapped for env in envs], found.summary["assumed"]
     if task_assumed:
-        found.summary["assumed"].insert(0, _task_assumed(env.unwrapped.task.settlement))
-    if as_json:
-        print(json.dumps(found.summary, indent=2))
-        for assumption in found.summary["assumed"]:
-            console.err.print(assumption)
-    else:
-        with_mine = facility is not None or task == "market"
-        console.out.print(tables.as_text(found.summary, with_mine=with_mine))
-    if out is not None:
-        found.save(out)
-        console.err.print(f"Wrote {out / 'report.html'}, with its tables and plots beside it.")
+        assumed.insert(0, _task_assumed(inners[0].task.settlement))
+    assumed += {
+        line for own in inners for line in options.timezone_assumed(timezone, own.market.table)
+    }
+    text = repr(found)
+    if len(envs) == 1 and (facility is not None or inners[0].task.settlement == "must_run"):
+        text = tables.as_text(scores.page(found.summary, with_mine=True))
+    console.deliver(found, text, as_json=as_json, folder=out)
 
 
 def _task_assumed(settlement: str) -> str:

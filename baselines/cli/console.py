@@ -2,8 +2,13 @@
 
 import codecs
 import io
+import json
 import sys
 import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.progress import (
@@ -55,3 +60,29 @@ def progress_bar() -> Progress:
         console=err,
         redirect_stdout=False,
     )
+
+
+@contextmanager
+def working() -> Iterator[Callable[[str, float], None]]:
+    """Yield the `progress` of a bar. What a user's agent prints stays out of the JSON."""
+    with progress_bar() as bar, redirect_stdout(err.file):
+        work = bar.add_task("Preparing", total=1)
+        yield lambda name, done: bar.update(work, description=name, completed=done)
+        bar.update(work, description="Done", completed=1)
+
+
+def deliver(found: Any, text: str, *, as_json: bool, folder: Path | None) -> None:
+    """Print and save what was found. If an agent failed, say so, and exit non-zero."""
+    if as_json:
+        print(json.dumps(found.summary, indent=2))
+        for assumption in found.summary["assumed"]:
+            err.print(assumption)
+    else:
+        out.print(text)
+    if folder is not None:
+        found.save(folder)
+        err.print(f"Wrote {folder / 'report.html'}, with its tables and plots beside it.")
+    for label, why in found.summary["failed"].items():
+        err.print(f"Error: {label} failed: {why}")
+    if found.summary["failed"]:
+        sys.exit(1)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from baselines.cli import benchmark, data, paper, play, train
+from baselines.cli import benchmark, data, paper, play, suite, train
 from baselines.cli.console import allow_any_encoding, err
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(benchmark.benchmark)
+app.command()(suite.suite)
 app.command()(paper.paper)
 app.command()(play.play)
 app.command()(train.train)

@@ -28,6 +28,20 @@ Timezone = Annotated[
         help="The market's calendar, such as Europe/Helsinki. By default America/Chicago.",
     ),
 ]
+Agents = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B",
+        help="Our agents' names, trained policies' folders, a model.zip, or my_module:MyAgent. "
+        "Each may have a label and settings: 'quick=ssgd(iterations=50)'. Repeat a label for the "
+        "seeds of one method.",
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object alone.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write an HTML report, tables, plots, JSON and CSV."),
+]
 Workers = Annotated[int | None, typer.Option(min=1, help="Local processes. By default, all cores.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
@@ -65,6 +79,14 @@ def timezone_assumed(timezone: str | None, table: Any) -> list[str]:
 def split(names: str) -> list[str]:
     """A comma-separated list, without blanks or repeats."""
     return list(dict.fromkeys(filter(None, map(str.strip, names.split(",")))))
+
+
+def parse_labelled(agents: str | None) -> dict[str, Any] | None:
+    from baselines.agents.registry import parse_agents
+
+    if agents is None:
+        return None
+    return {label: own if own[1:] else own[0] for label, own in parse_agents(agents).items()}
 
 
 def parse_features(given: list[str] | None) -> dict[str, Any] | None:

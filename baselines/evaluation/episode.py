@@ -16,11 +16,10 @@ from baselines.agents.base import Agent
 from baselines.agents.learned import Learned
 from baselines.agents.oracle import Oracle
 from baselines.evaluation import acting, wrapped
-from cryptoas_gym.envs.observation import Outcome
+from cryptoas_gym.envs.hour import Outcome
 from cryptoas_gym.envs.single import CryptoASEnv
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, check_count
-from cryptoas_gym.tasks.registry import Task
 
 # Each environment's latest episode, so that an earlier one notices that it was replaced.
 _LATEST: WeakKeyDictionary[CryptoASEnv, object] = WeakKeyDictionary()
@@ -148,10 +147,7 @@ class _AgentRunner:
     """An `Agent` in an episode. It is told each outcome no sooner than is allowed."""
 
     def __init__(self, agent: Agent, env: CryptoASEnv, seed: int) -> None:
-        if not hasattr(agent, "task"):
-            raise InputError(f"{type(agent).__name__}.__init__ must call super().__init__(env).")
-        if _rules(agent.task) != _rules(env.task) or agent._layout.names != env.observation_names:
-            raise InputError("This agent was made for another task. Make it with this environment.")
+        agent.check_fits(env)
         self._agent, self._env, self._seed = agent, env, seed
 
     def start(self) -> None:
@@ -166,7 +162,7 @@ class _AgentRunner:
         self._outcomes = None if _inherits(agent.learn, Learned.learn) else _each(ahead)
         self._action: Any = None
         self._hours = None
-        if _inherits(agent.act, Agent.act) and env.task.site is None:
+        if _inherits(agent.act, Agent.act) and not env.task.state:
             # Actions change no observation, and decoding all at once is several times quicker.
             layout = env.market.layout
             self._hours = _each(layout.decode(layout.encode(ahead)))
@@ -207,10 +203,6 @@ def _rows(kind: Any, names: list[str], columns: list[Iterator[Any]]) -> Iterator
         row = kind.__new__(kind)  # a frozen dataclass's __init__ is slow
         (row if kind is dict else row.__dict__).update(zip(names, values, strict=False))
         yield row
-
-
-def _rules(task: Task) -> tuple[Any, ...]:
-    return task.program_names, task.limits_mw.tolist(), task.facility, task.settlement, task.site
 
 
 def _dummy_action(space: Any) -> Any:

@@ -1,7 +1,8 @@
 """Score one agent, by stepping the real environment through its period."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any
 
@@ -12,36 +13,41 @@ from gymnasium.wrappers import TimeAwareObservation
 
 from baselines import sb3_models
 from baselines.agents.base import Agent
-from baselines.evaluation import statistics, wrapped
+from baselines.agents.oracle import Oracle
+from baselines.evaluation import acting, statistics, wrapped
 from baselines.evaluation.episode import Episode, Step
-from cryptoas_gym.envs.base import profit_of
-from cryptoas_gym.envs.observation import Outcome
+from cryptoas_gym.envs.hour import Outcome
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import cost, exposure
 from cryptoas_gym.model.arrays import Array
-from cryptoas_gym.tasks.registry import Task, env_id
+from cryptoas_gym.tasks import Task
+from cryptoas_gym.tasks.registry import TaskArgument, env_id
 
 _WHOLE_PERIOD = {"episode_hours": None}
 _BYPASSED = (
     "An Agent acts beneath all wrappers, so one that changes actions did not bind it, and it has "
     "no wrapped reward. A rule belongs in a task, where it holds for every agent."
 )
-_AMOUNTS = ["capacity_payment", "lost_mining", "windfall"]
-_SITE_AMOUNTS = ["restart_cost", "peak_credit", "downtime_left_mwh"]
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """One agent over one period, in unscaled dollars.
 
-    `hourly` has `profit`, `capacity_payment`, `lost_mining`, `windfall`, and `<program>_mw`; at a
-    site, also `restart_cost`, `peak_credit` and `downtime_left_mwh`. `reward` is each hour's reward
-    as the wrappers gave it, or None where that cannot be known, and `note` may say why.
+    `hourly` has `profit`, each of the task's dollars and other amounts, and `<program>_mw`. Any
+    amounts in MW, such as `off_mw`, are in `other_mw`. `reward` is each hour's reward as the
+    wrappers gave it, or None where that cannot be known, and `note` may say why.
     """
 
     hourly: pd.DataFrame
     reward: pd.Series | None = None
+    other_mw: pd.DataFrame | None = None
     note: str | None = None
+    is_bound: bool = False
+
+    def unwrapped(self, note: str | None = None) -> "Result":
+        """Without a wrapped reward."""
+        return replace(self, reward=None, note=note)
 
     @property
     def profit_per_hour(self) -> float:
@@ -59,7 +65,12 @@ class Result:
     @property
     def interval(self) -> tuple[float, float]:
         """A 95% interval for `profit_per_hour` if `interval_is_95`, and else a rough range."""
-        return statistics.interval(self.hourly["profit"])
+        return statistics.interval(self.hourly["profit"], self.peak_credit)
+
+    @property
+    def peak_credit(self) -> statistics.PeakCredit | None:
+        hourly = self.hourly.get("peak_credit")
+        return None if hourly is None else statistics.PeakCredit(hourly, is_certain=self.is_bound)
 
     @property
     def interval_is_95(self) -> bool:
@@ -110,15 +121,39 @@ def evaluate(
                     progress()
     if done < len(hours):
         if ours:  # it needs none of the wrappers
-            return Result(evaluate(agent, inner, seed=seed).hourly)
+            return evaluate(agent, inner, seed=seed).unwrapped()
         raise InputError(
             f"A wrapper ended the episode after {done} of the period's {len(hours):,} hours. "
             "Evaluate without a time limit, or any other wrapper that ends episodes."
         )
-    hourly = _hourly(episode.settled, hours, inner.task)
-    if episode.bypassed:
-        return Result(hourly, note=_BYPASSED)
-    return Result(hourly, pd.Series(rewards, hours, name="reward"))
+    result = _result(episode.settled, hours, inner.task, rewards)
+    result = replace(result, is_bound=isinstance(agent, Oracle))
+    return result.unwrapped(_BYPASSED) if episode.bypassed else result
+
+
+def evaluate_together(
+    agent: Any, envs: list[Any], seed: int, progress: Callable[[], object] | None = None
+) -> list[Result]:
+    """`evaluate` on several markets, for a stateless policy that takes a batch of observations."""
+    inners = list(map(wrapped.single, envs))
+    times = [own.market.times[own.market.first_row : own.market.end_row] for own in inners]
+    steps: list[list[Any]] = [[] for _ in envs]
+    with ExitStack() as undo:
+        for inner in inners:
+            undo.enter_context(wrapped.borrowed(inner, agent))
+        shown = np.stack([own.reset(seed=seed, options=_WHOLE_PERIOD)[0] for own in inners])
+        if isinstance(agent, Agent):
+            agent.check_fits(inners[0])
+        act = acting.as_function(agent, inners[0], shown[0], shown[0])
+        for hour in range(max(map(len, times))):
+            for number, action in enumerate(act(shown)):
+                if hour < len(times[number]):
+                    shown[number], reward, _, _, info = inners[number].step(action)
+                    steps[number].append(info | {"reward": reward})
+                    if progress is not None:
+                        progress()
+    each = zip(steps, times, inners, strict=True)
+    return [_result(own, hours, e.task, [s["reward"] for s in own]) for own, hours, e in each]
 
 
 def rollout(
@@ -128,9 +163,9 @@ def rollout(
     yield from Episode(agent, env, seed, options, scored=False)
 
 
-def make_env(task: str, **arguments: Any) -> Any:
+def make_env(task: TaskArgument, **arguments: Any) -> Any:
     """A task's environment, whose one episode is its whole period."""
-    return gymnasium.make(env_id(task), episode_hours=None, **arguments)
+    return gymnasium.make(env_id(task), task=task, episode_hours=None, **arguments)
 
 
 def period_outcomes(env: Any, seed: int) -> Outcome:
@@ -159,10 +194,12 @@ def _check_clock(env: Any, hours: int) -> None:
             )
 
 
-def _hourly(settled: list[dict[str, Any]], hours: pd.Index, task: Task) -> pd.DataFrame:
-    amounts = _AMOUNTS + _SITE_AMOUNTS * (task.site is not None)
-    values = np.array(list(map(itemgetter(*amounts), settled)), dtype=float)
-    profits = profit_of(dict(zip(amounts, values.T, strict=True)))
-    table = np.column_stack([profits, values, [info["profile_mw"] for info in settled]])
+def _result(settled: list[dict[str, Any]], hours: pd.Index, task: Task, rewards: Any) -> Result:
+    amounts = pd.DataFrame(map(itemgetter(*task.amounts), settled), hours, task.amounts, float)
     programs = [f"{name}_mw" for name in task.program_names]
-    return pd.DataFrame(table, index=hours, columns=["profit", *amounts, *programs])
+    profiles = pd.DataFrame(np.array([info["profile_mw"] for info in settled]), hours, programs)
+    other_mw = amounts.filter(regex="_mw$")
+    own = dict.fromkeys(["capacity_payment", "lost_mining", "windfall", *amounts])
+    parts = amounts[[name for name in own if name in amounts and name not in other_mw]]
+    hourly = pd.concat([task.profit(amounts).rename("profit"), parts, profiles], axis=1)
+    return Result(hourly, pd.Series(rewards, hours, name="reward"), other_mw)

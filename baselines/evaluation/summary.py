@@ -1,26 +1,25 @@
 """Results summed up as plain JSON, in format 1: later releases add keys, and remove none."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from baselines.agents.learned import describe_task
 from baselines.agents.solvers.exact import best_fixed_profile
 from baselines.evaluation import statistics
+from baselines.evaluation.entries import Method
 from baselines.evaluation.provenance import package_versions, span
-from baselines.evaluation.rollout import Result, period_outcomes, profit
+from baselines.evaluation.rollout import Result, profit
 from baselines.evaluation.site import site_figures
 from baselines.report.prose import conclusion
+from cryptoas_gym.envs.hour import Outcome
 from cryptoas_gym.envs.market import Market
-from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.envs.single import CryptoASEnv
 from cryptoas_gym.errors import unknown
 from cryptoas_gym.model import cost, exposure
+from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.table import SITE_COLUMNS, describe_origin, table_hash
-from cryptoas_gym.tasks.registry import Task
+from cryptoas_gym.tasks import Task
 
 FORMAT = 1
 Figures = dict[str, Any]
@@ -28,72 +27,53 @@ _UNITS = {"year": "Y", "month": "M"}
 _FIFTHS = {"train": "first three fifths", "validation": "fourth fifth", "test": "last fifth"}
 
 
-@dataclass(frozen=True, eq=False)
-class Method:
-    """All that is under one label: a run for each of its seeds."""
-
-    runs: list[Result]
-    is_bound: bool
-    overlaps: list[str]
-
-    @cached_property
-    def mean(self) -> Result:
-        first, *others = self.runs
-        if not others:
-            return first
-        hourly = sum((run.hourly for run in others), first.hourly) / len(self.runs)
-        rewards = [run.reward for run in self.runs if run.reward is not None]
-        known = len(rewards) == len(self.runs)
-        return Result(hourly, pd.concat(rewards, axis=1).mean(axis=1) if known else None)
-
-    @property
-    def scores(self) -> list[float]:
-        return [run.profit_per_hour for run in self.runs]
-
-
 def summarise(
     env: CryptoASEnv,
+    hours: Outcome,
     methods: dict[str, Method],
-    bound: Result,
+    bound: Result | None,
     reference: str | None,
-    seed: int,
-    by: str | None,
     settings: dict[str, Any],
 ) -> Figures:
-    task, market, hours = env.task, env.market, period_outcomes(env, seed)
-    fixed = _best_fixed(task, hours)
+    task, market, by = env.task, env.market, settings["by"]
+    fixed, first = _best_fixed(task, hours), next(iter(methods.values())).mean
+    reference = reference if reference in methods else None
     agents = {}
     for label, method in methods.items():
         parts = pd.DataFrame(_by_program(run, task, hours) for run in method.runs)
         by_program = {str(name): float(part) for name, part in parts.mean().items()}
+        dollars = {
+            k: sign * float(method.mean.hourly[k].mean()) + 0 for k, sign in task.signs.items()
+        }
         differences = {
-            other: _difference(method, methods[other])
+            other: _difference(method, methods[other], bound)
             for other in methods.keys() & {reference, "ssgd"}
         }
+        other_parts = _other_parts(dollars, by_program)
         agents[label] = _score(method, bound) | {
             "difference": differences.get(reference or ""),
             "difference_from_ssgd": differences.get("ssgd"),
             "regret_per_hour": fixed and fixed["profit_per_hour"] - method.mean.profit_per_hour,
+            "dollars_per_hour": dollars,
             "profit_by_program": by_program,
-            "site": site_figures(method.mean, by_program, task, hours),
+            "other_profit": other_parts,
+            "site": site_figures(method.mean, by_program, other_parts, task, hours),
             "by": None if by is None else _periods(method.mean, bound, by),
         }
     features = {column: list(ages) for column, ages in env.features.items()}
-    reads_load = task.site is not None or bool(features.keys() & SITE_COLUMNS)
+    reads_load = task.reads_load or bool(features.keys() & SITE_COLUMNS)
     found = {
         "format": FORMAT,
         "hours": len(hours),
         "agents": agents,
         "reference": reference,
-        "lead": _lead(methods),
-        "interval_is_95": bound.interval_is_95,
+        "lead": _lead(methods, bound),
+        "interval_is_95": first.interval_is_95,
         "best_fixed_in_hindsight": fixed,
         "mining_profit_per_hour": _mining_profit(task, hours),
-        "bootstrap_blocks": statistics.blocks(bound.hourly.index)[0],
-        "assumed": _assumed(market, bound),
-        "settings": settings
-        | {"period": market.period, "seed": seed, "by": by, "features": features}
-        | describe_task(env),
+        "bootstrap_blocks": statistics.blocks(first.hourly.index)[0],
+        "assumed": assumed_period(market),
+        "settings": settings | {"period": market.period, "features": features} | env.describe(),
         "data": {
             "description": describe_origin(market.table),
             "origin": market.table.attrs.get("origin"),
@@ -119,7 +99,44 @@ def totals(result: Result, unit: str) -> pd.DataFrame:
     return found.set_axis(found.index.astype(str))
 
 
-def _score(method: Method, bound: Result) -> Figures:
+def by_month(hourly: pd.Series) -> Array:
+    """Each local month's total."""
+    starts = np.flatnonzero(np.diff(pd.DatetimeIndex(hourly.index).month, prepend=0))
+    return np.add.reduceat(hourly.to_numpy(float), starts)
+
+
+def months_won(leads: Array) -> Figures:
+    """Of each month's lead in dollars. Under a dollar is a tie, and a tie is no win."""
+    return {"months_won": int((leads > 1).sum()), "months": len(leads)}
+
+
+def estimate(result: Result, less: Result | None, bound: Result | None) -> Figures:
+    """The profit and the capture with their intervals, or those of its lead over another result."""
+    hourly = result.hourly["profit"] - (less.hourly["profit"] if less else 0)
+    credits, ends = (result.peak_credit, less and less.peak_credit), None
+    if bound is not None:
+        most = bound.hourly
+        ends = statistics.capture_interval(
+            hourly, most["profit"], *credits, most.get("peak_credit")
+        )
+    return {
+        "profit_per_hour": float(hourly.mean()),
+        "interval": list(statistics.interval(hourly, *credits)),
+        "capture": _share(hourly.mean(), bound.profit_per_hour if bound else 0),
+        "capture_interval": _listed(ends),
+    }
+
+
+def without_credit(result: Result, bound: Result | None) -> Figures | None:
+    """The estimate, with the peak credit taken from the agent and from the bound alike."""
+
+    def rest(own: Result) -> Result:
+        return Result((own.hourly["profit"] - own.hourly["peak_credit"]).to_frame("profit"))
+
+    return result.peak_credit and estimate(rest(result), None, bound and rest(bound))
+
+
+def _score(method: Method, bound: Result | None) -> Figures:
     result, scores = method.mean, method.scores
     worst_days = [statistics.worst_days(run.hourly["profit"]) for run in method.runs]
     worst = statistics.daily_profit(result.hourly["profit"]).nsmallest(3)
@@ -129,9 +146,8 @@ def _score(method: Method, bound: Result) -> Figures:
         "interval": _listed(statistics.seed_interval(scores)),
     }
     return {
-        "profit_per_hour": result.profit_per_hour,
-        "interval": list(result.interval),
-        "capture": _share(result.profit_per_hour, bound.profit_per_hour),
+        **estimate(result, None, bound),
+        "without_peak_credit": without_credit(result, bound),
         "total_dollars": float(result.hourly["profit"].sum()),
         "seeds": seeds if len(scores) > 1 else None,
         "reward_per_hour": _finite(result.reward_per_hour),
@@ -140,49 +156,56 @@ def _score(method: Method, bound: Result) -> Figures:
         "worst_days": {f"{day:%Y-%m-%d}": float(total) for day, total in worst.items()},
         "windfall_per_hour": float(result.hourly["windfall"].mean()),
         "committed_mw": float(result.profiles_mw.sum(axis=1).mean()),
-        "is_bound": method.is_bound,
-        "overlaps": method.overlaps,
-    }
+        "is_bound": result.is_bound,
+        "note": result.note,
+    } | method.marks
 
 
-def _difference(method: Method, other: Method) -> Figures:
+def _other_parts(dollars: dict[str, float], by_program: dict[str, float]) -> dict[str, float]:
+    """The task's dollars beyond the programs', and what a changed rule leaves unexplained."""
+    found = {k: part for k, part in dollars.items() if k not in ("capacity_payment", "lost_mining")}
+    rest = sum(dollars.values()) - sum(found.values()) - sum(by_program.values())
+    return found | ({"other": rest} if abs(rest) > 0.01 else {})
+
+
+def _difference(method: Method, other: Method, bound: Result | None) -> Figures:
     """Paired: hour by hour, so that the luck which both share cancels."""
     lead = method.mean.hourly - other.mean.hourly
     across = None if method is other else statistics.seed_interval(method.scores, other.scores)
     return {
-        "profit_per_hour": float(lead["profit"].mean()),
-        "interval": list(statistics.interval(lead["profit"])),
+        **estimate(method.mean, other.mean, bound),
         "seed_interval": _listed(across),
         "windfall_per_hour": float(lead["windfall"].mean()),
-    }
+    } | months_won(by_month(lead["profit"]))
 
 
-def _lead(methods: dict[str, Method]) -> Figures | None:
+def _lead(methods: dict[str, Method], bound: Result | None) -> Figures | None:
     """The best agent's difference from the second best. A bound is no agent."""
-    rivals = [label for label, method in methods.items() if not method.is_bound]
+    rivals = [label for label, method in methods.items() if not method.mean.is_bound]
     if len(rivals) < 2:
         return None
     first, second, *_ = sorted(rivals, key=lambda label: -methods[label].mean.profit_per_hour)
-    return {"leader": first, "second": second} | _difference(methods[first], methods[second])
+    return {"leader": first, "second": second} | _difference(methods[first], methods[second], bound)
 
 
-def _periods(result: Result, bound: Result, unit: str) -> dict[str, Figures]:
-    own, most = totals(result, unit), totals(bound, unit)["sum"]
+def _periods(result: Result, bound: Result | None, unit: str) -> dict[str, Figures]:
+    own, most = totals(result, unit), totals(bound, unit)["sum"] if bound else {}
     return {
         name: {
             "hours": int(hours),
             "total_dollars": float(total),
             "profit_per_hour": float(total / hours),
-            "capture": _share(total, most[name]),
+            "capture": _share(total, most.get(name, 0)),
         }
         for name, total, hours in own.itertuples()
     }
 
 
-def _assumed(market: Market, bound: Result) -> list[str]:
-    if market.period not in _FIFTHS or bound.interval_is_95:
+def assumed_period(market: Market) -> list[str]:
+    period = market.times[market.first_row : market.end_row]
+    if market.period not in _FIFTHS or statistics.is_long_enough(period):
         return []
-    scored, days = (round(len(hours) / 24) for hours in (bound.hourly, market.table))
+    scored, days = (round(len(hours) / 24) for hours in (period, market.table))
     return [
         f"Only the {market.period} period was scored: the {_FIFTHS[market.period]} of the table, "
         f"{scored:,} of its {days:,} days. To score the whole table, pass --period all, or "
@@ -191,8 +214,8 @@ def _assumed(market: Market, bound: Result) -> list[str]:
 
 
 def _best_fixed(task: Task, hours: Outcome) -> Figures | None:
-    """None at a site, where a profile cannot be held once the month's downtime has run out."""
-    if task.site is not None:
+    """None unless hours stand alone, under the rule that the solver knows."""
+    if task.state or not task.has_bound:
         return None
     fixed_mw = best_fixed_profile(task, hours)
     return {

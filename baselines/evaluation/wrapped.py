@@ -53,7 +53,7 @@ def borrowed(env: Any, agent: Any = None) -> Iterator[None]:
     If not, only their statistics are, and a wrapper that records keeps its record.
     """
     inner = single(env)
-    in_use, longest = inner._np_random is not None, inner.market.longest_episode
+    in_use, longest = inner.get_state().generator is not None, inner.market.longest_episode
     sb3_models.check_statistics(agent, env)
     others = [own for layer in layers(env) for own in vars(layer).get("envs", [])[1:]]
     with ExitStack() as undo:
@@ -61,8 +61,8 @@ def borrowed(env: Any, agent: Any = None) -> Iterator[None]:
             changes = sb3_models.settings_while_scoring(layer, agent)
             if isinstance(layer, TimeLimit) and layer._max_episode_steps >= longest:
                 changes["_max_episode_steps"] = sys.maxsize
-            if isinstance(layer, CryptoASEnv):  # a reset replaces its arrays, and changes none
-                undo.callback(_put_back, layer, dict(vars(layer)))
+            if isinstance(layer, CryptoASEnv):
+                undo.callback(layer.set_state, layer.get_state())
             elif in_use and "Video" not in type(layer).__name__:
                 undo.callback(_put_back, layer, dict(vars(layer)))
                 vars(layer).update(_copied(vars(layer)))
@@ -76,10 +76,8 @@ def borrowed(env: Any, agent: Any = None) -> Iterator[None]:
 
 
 def _put_back(layer: Any, saved: dict[str, Any]) -> None:
-    own = vars(layer)
-    resets = {"resets": own["resets"]} if isinstance(layer, CryptoASEnv) else {}  # never falls
-    own.clear()
-    own.update(saved | resets)
+    vars(layer).clear()
+    vars(layer).update(saved)
 
 
 def _copied(value: Any) -> Any:

@@ -3,25 +3,38 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from baselines.report import tables
+from baselines.report import leaderboard, prose, tables
 from baselines.report.prose import interval_name
+from baselines.report.scores import capacity_mw, ranked
 from cryptoas_gym.display.style import COLOURS, agent_line, program_colour
 from cryptoas_gym.files import legible
 
-Size = tuple[float, float]
 _WIDTH = 4.6  # inches: in a column of 3.4, its text is still 7 points
 _MOST_LINES = 5
 _PANELS_ACROSS = 3
 _GREY = "#555555"
+_DIVISIONS: dict[Any, dict[str, Any]] = {
+    "informed": {"color": COLOURS[0], "marker": "o"},
+    "environment only": {"color": COLOURS[2], "marker": "s"},
+    "yours": {"color": COLOURS[5], "marker": "D"},
+}
+
+
+class Plot(NamedTuple):
+    origin: str  # whether the data is real or simulated
+    size: tuple[float, float]  # in inches
+    draw: Callable[[Figure], None]
 
 
 class Scores(NamedTuple):
@@ -33,8 +46,7 @@ class Scores(NamedTuple):
         return self.hourly[name][[f"{p}_mw" for p in self.summary["settings"]["programs"]]]
 
 
-def plots(found: Scores) -> dict[str, tuple[Size, Callable[[Figure], None]]]:
-    """Each plot's name, its size in inches, and what draws it."""
+def plots(found: Scores) -> dict[str, Plot]:
     count, programs = len(found.hourly), len(found.summary["settings"]["programs"])
     rows = math.ceil(len(_taking_part(found)) / _PANELS_ACROSS)
     panels_height = 0.9 + 1.1 * rows + 0.22 * math.ceil(programs / 3)
@@ -44,25 +56,28 @@ def plots(found: Scores) -> dict[str, tuple[Size, Callable[[Figure], None]]]:
         "commitments_by_hour": (panels_height, partial(_commitments, by="hour")),
         "commitments_by_month": (panels_height, partial(_commitments, by="month")),
     }
-    if tables.is_site(found.summary):
+    if prose.has_allowance(found.summary):
         heights["profit_parts"] = (1.6 + 0.24 * count, _profit_parts)
         heights["site_month"] = (3.6 + 0.6 * len(_site_agents(found)), _site_month)
     return {
-        name: ((_WIDTH, height), partial(draw, found=found))
+        name: Plot(
+            found.summary["data"]["description"], (_WIDTH, height), partial(draw, found=found)
+        )
         for name, (height, draw) in heights.items()
     }
 
 
 def _name(found: Scores, name: str, longest: int = 18) -> str:
-    return legible(tables.shortened(tables.label(name, found.summary["agents"][name]), longest))
+    labels = {own: prose.label(own, score) for own, score in found.summary["agents"].items()}
+    return legible(tables.shortened(labels[name], longest, labels.values()))
 
 
 def _ranked(found: Scores) -> list[str]:
-    return sorted(found.hourly, key=lambda name: -found.hourly[name]["profit"].mean())
+    return list(ranked(found.summary))
 
 
 def _taking_part(found: Scores) -> list[str]:
-    names = [name for name in found.hourly if found.profiles_mw(name).any(axis=None)]
+    names = [name for name in _ranked(found) if found.profiles_mw(name).any(axis=None)]
     return names or list(found.hourly)[:1]
 
 
@@ -79,8 +94,7 @@ def _date_axis(axes: Any) -> None:
 
 
 def _intervals(figure: Figure, found: Scores) -> None:
-    summary, taking_part = found.summary, _taking_part(found)
-    names = [name for name in _ranked(found) if name in taking_part]
+    summary, names = found.summary, _taking_part(found)
     shown = {"Profit": [summary["agents"][name] for name in names]}
     if summary["reference"] is not None:
         title = f"Less {_name(found, summary['reference'], 12)}"
@@ -99,14 +113,53 @@ def _intervals(figure: Figure, found: Scores) -> None:
     figure.suptitle(f"Means, with {interval_name(summary)}s", fontsize=11)
 
 
+def leaderboard_plot(summary: tables.Summary) -> Plot:
+    """A panel for each track, with the agents in one order. A line marks the reference."""
+    tracks, agents = leaderboard.tracks_of(summary), leaderboard.ranked(summary)
+    first = next(iter(tracks.values()))
+    measure, ends, _ = prose.measure_of(first)
+    if "tracks" in summary:  # the bound is the end of the axis
+        agents = {
+            k: own for k, own in agents.items() if not any(s["is_bound"] for s in own.values())
+        }
+    reference, unit = first["reference"], "capture" if measure == "capture" else "$/h"
+
+    def draw(figure: Figure) -> None:
+        grid = figure.subplots(1, len(tracks), sharey=True, sharex=True, squeeze=False)[0]
+        for axes, track in zip(grid, tracks, strict=True):
+            for row, (name, own) in enumerate(agents.items()):
+                if score := own.get(track):
+                    about = summary.get("about", {}).get(name, {})
+                    style = _DIVISIONS.get(about.get("division"), _DIVISIONS["yours"])
+                    axes.hlines(row, *score[ends], color=style["color"], linewidth=1.8)
+                    axes.plot(score[measure], row, markersize=4.5, **style)
+                    if name == reference:
+                        axes.axvline(score[measure], color=_GREY, linewidth=0.6, zorder=1)
+            axes.set(title=track, xlabel=unit, ylim=(len(agents) - 0.5, -0.5))
+            axes.locator_params("x", nbins=4)
+        names = [legible(tables.shortened(name, 22, agents)) for name in agents]
+        grid[0].set_yticks(range(len(agents)), names)
+        if "tracks" in summary:
+            grid[0].set_xlim(max(grid[0].get_xlim()[0], -0.1), 1.02)
+            shown = {summary["about"].get(name, {}).get("division", "yours") for name in agents}
+            keys = [Line2D([], [], label=k, **own) for k, own in _DIVISIONS.items() if k in shown]
+            figure.legend(handles=keys, loc="outside upper center", ncols=3)
+
+    origins = {
+        track: {own["description"].partition(" (")[0] for own in found["markets"].values()}
+        for track, found in tracks.items()
+    }
+    said = "; ".join(f"{track}: {' and '.join(sorted(own))}" for track, own in origins.items())
+    size = max(_WIDTH, 1.2 + 1.9 * len(tracks)), 1.6 + 0.22 * len(agents)
+    return Plot(f"Means, with {interval_name(first)}s\n{said}", size, draw)
+
+
 def _highlighted(found: Scores) -> list[str]:
     """The bound, the reference and the best of the rest, in the order of their profit."""
-    ranked, summary = _ranked(found), found.summary
-    first = [n for n in ranked if summary["agents"][n]["is_bound"] or n == summary["reference"]]
-    kept = list(dict.fromkeys(first + [n for n in ranked if n in _taking_part(found)]))[
-        :_MOST_LINES
-    ]
-    return [name for name in ranked if name in kept]
+    names, summary = _ranked(found), found.summary
+    first = [n for n in names if summary["agents"][n]["is_bound"] or n == summary["reference"]]
+    kept = list(dict.fromkeys(first + [n for n in names if n in _taking_part(found)]))[:_MOST_LINES]
+    return [name for name in names if name in kept]
 
 
 def _cumulative_profit(figure: Figure, found: Scores) -> None:
@@ -163,18 +216,20 @@ def _commitments(figure: Figure, found: Scores, by: str) -> None:
     for axes in grid.flat[len(names) :]:
         axes.remove()
     for axes in grid[:, 0]:
-        axes.set(ylabel="mean MW", ylim=(0, tables.capacity_mw(found.summary)))
-    labels = [legible(tables.shortened(name, 22)) for name in programs]
+        axes.set(ylabel="mean MW", ylim=(0, capacity_mw(found.summary)))
+    labels = [legible(tables.shortened(name, 22, programs)) for name in programs]
     _legend(figure, [Patch(color=colour) for colour in colours], labels)
 
 
 def _profit_parts(figure: Figure, found: Scores) -> None:
     """Gains stack to the right of zero, and losses to the left."""
     axes, names, scores = figure.subplots(), _ranked(found), found.summary["agents"]
-    parts = pd.DataFrame(scores[name]["site"]["profit_parts"] for name in names)
+    parts = pd.DataFrame(scores[name]["site"]["profit_parts"] for name in names).fillna(0)
     prefix, divisor = _unit(parts.abs().sum(axis=1).max())
     rows, right, left, handles = range(len(names)), np.zeros(len(names)), np.zeros(len(names)), []
-    for values, colour in zip(parts.to_numpy().T / divisor, (4, 0, 1, 5), strict=True):
+    for values, colour in zip(
+        parts.to_numpy().T / divisor, cycle((4, 0, 1, 5, 2, 3)), strict=False
+    ):
         starts = np.where(values < 0, left, right)
         handles.append(axes.barh(rows, values, 0.7, starts, color=COLOURS[colour]))
         right, left = right + np.maximum(values, 0), left + np.minimum(values, 0)
@@ -190,10 +245,10 @@ def _profit_parts(figure: Figure, found: Scores) -> None:
 
 def _site_agents(found: Scores) -> list[str]:
     """The best agent, beside the operator's rule or the next best, and the bound."""
-    ranked, scores = _ranked(found), found.summary["agents"]
-    rivals = [name for name in ranked if not scores[name]["is_bound"]]
+    names, scores = _ranked(found), found.summary["agents"]
+    rivals = [name for name in names if not scores[name]["is_bound"]]
     kept = list(dict.fromkeys(rivals[:1] + ["operator"] * ("operator" in rivals) + rivals))[:2]
-    return kept + [name for name in ranked if scores[name]["is_bound"]][:1]
+    return kept + [name for name in names if scores[name]["is_bound"]][:1]
 
 
 def _site_month(figure: Figure, found: Scores) -> None:
@@ -213,13 +268,13 @@ def _site_month(figure: Figure, found: Scores) -> None:
         load.set_title("The table has no load", fontsize=10)
     price.plot(times[rows], hours["real_time_price"].iloc[rows], color=_GREY, linewidth=0.8)
     price.set_title("Real-time price, $/MWh", fontsize=10)
-    capacity_mw = tables.capacity_mw(found.summary)
+    whole_mw = capacity_mw(found.summary)
     for axes, name, colour, dashes in zip(stops, names, (0, 1, 6), ("-", "--", ":"), strict=False):
         table = found.hourly[name].iloc[rows]
         axes.fill_between(times[rows], table["off_mw"], step="post", color=COLOURS[colour], lw=0.3)
         axes.set_title(f"MW off: {_name(found, name, 30)}", fontsize=10)
-        axes.set(ylim=(0, 1.05 * capacity_mw), yticks=[0, capacity_mw])
-        days = table["downtime_left_mwh"] / capacity_mw
+        axes.set(ylim=(0, 1.05 * whole_mw), yticks=[0, whole_mw])
+        days = table["downtime_left_mwh"] / whole_mw
         left.plot(times[rows], days, dashes, color=COLOURS[colour], label=_name(found, name, 14))
     left.set_title("Downtime left, in hours of the whole site", fontsize=10)
     left.set(ylim=(0, None), xlim=times[rows[[0, -1]]])

@@ -23,7 +23,7 @@ EXAMPLE = Path(__file__).parents[3] / "docs" / "example-mine.toml"
 def test_json_stands_alone_and_its_command_reproduces_it(cryptoas, task):
     first = json.loads(cryptoas("benchmark", DAY, "--task", task, "--json", "--seed", 3).stdout)
     assert (first["format"], first["hours"], first["left_out"]) == (1, 24, {})
-    assert AGENTS.keys() - first["agents"].keys() <= {"operator", "planner", "pathwise"}
+    assert AGENTS.keys() - first["agents"].keys() >= {"operator", "planner", "pathwise"}
     assert first["agents"]["oracle"]["capture"] == 1
     command = shlex.split(first["settings"]["command"])[1:]
     assert json.loads(cryptoas(*command, "--json").stdout) == first

@@ -1,0 +1,58 @@
+"""`cryptoas suite`."""
+
+import shlex
+from typing import Annotated
+
+import typer
+
+from baselines.cli import console, options
+
+
+def suite(
+    task: Annotated[str, typer.Option(metavar="paper|market|site")] = "site",
+    agents: options.Agents = None,
+    tracks: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Of tight, calm, shift and real. By default, all."),
+    ] = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(metavar="AGENT", help="By default planner on a site, and scenario elsewhere."),
+    ] = None,
+    features: options.Features = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Score your agents on many markets, beside our stored scores.
+
+    With no --agents, it shows our leaderboard. A run that was stopped goes on where it was.
+    """
+    from baselines.evaluation.suite import suite as score
+    from cryptoas_gym.files import make_folder
+
+    if out is not None:
+        make_folder(out)  # before the long part
+    try:
+        with console.working() as progress:
+            found = score(
+                options.parse_labelled(agents),
+                task,
+                reference,
+                None if tracks is None else options.split(tracks),
+                workers,
+                scheduler=scheduler,
+                folder=out and out / "finished",
+                features=options.parse_features(features),
+                progress=progress,
+                keep_going=True,
+            )
+    except KeyboardInterrupt:
+        console.err.print("Stopped. The finished markets are kept, and the same command goes on.")
+        raise typer.Exit(130) from None
+    given = {"task": task, "agents": agents, "tracks": tracks, "reference": reference}
+    flags = [f"--{name}={value}" for name, value in given.items() if value is not None]
+    flags += [f"--features={text}" for text in features or []]
+    found.summary["settings"] = given | {"command": shlex.join(["cryptoas", "suite", *flags])}
+    console.deliver(found, repr(found), as_json=as_json, folder=out)
