@@ -19,7 +19,8 @@ from baselines.evaluation.benchmark import Summary
 from baselines.evaluation.rollout import make_env
 from baselines.report import tables
 from baselines.report.pages import fill_blocks
-from baselines.report.tables import Table, between, dollars, label, markdown_table
+from baselines.report.prose import label
+from baselines.report.tables import Table, between, dollars, markdown_table
 from cryptoas_gym.files import atomic_path, write_json
 from cryptoas_gym.tasks.registry import TASKS
 
