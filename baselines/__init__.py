@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from baselines.agents.base import Agent as Agent
+    from baselines.agents.forecasts.peak import peak_chance as peak_chance
     from baselines.agents.greedy import solve_greedy as solve_greedy
     from baselines.agents.ogd import ogd_step as ogd_step
     from baselines.agents.registry import make_agent as make_agent
@@ -18,16 +19,21 @@ if TYPE_CHECKING:
     from baselines.evaluation.rollout import evaluate as evaluate
     from baselines.evaluation.rollout import rollout as rollout
     from baselines.evaluation.suite import suite as suite
+    from baselines.learning.shaping import ShapeSiteReward as ShapeSiteReward
+    from baselines.learning.shaping import ShapeSiteRewardVector as ShapeSiteRewardVector
 
 # Names load on first use, so that `cryptoas --help` does not wait for NumPy.
 _HOMES = {
     "Agent": "agents.base",
     "AgentFactory": "evaluation.entries",
+    "ShapeSiteReward": "learning.shaping",
+    "ShapeSiteRewardVector": "learning.shaping",
     "compare": "evaluation.benchmark",
     "evaluate": "evaluation.rollout",
     "expected_regulation_cost": "agents.regulation",
     "make_agent": "agents.registry",
     "ogd_step": "agents.ogd",
+    "peak_chance": "agents.forecasts.peak",
     "rollout": "evaluation.rollout",
     "solve_exact": "agents.solvers.exact",
     "solve_greedy": "agents.greedy",

@@ -11,7 +11,7 @@ import typer
 
 from baselines.agents.policies.policy import SHIPPED, load_policy
 from baselines.cli.main import run
-from baselines.learning.run import Run
+from baselines.learning.run import TrainingRun
 from baselines.learning.train import train
 from cryptoas_gym import load_data
 from cryptoas_gym.errors import unknown
@@ -29,7 +29,7 @@ def main(
         raise unknown("policy", name, POLICIES)
     for name in names or POLICIES:
         task, algorithm = name.split("-")
-        best = train(Run(algorithm, load_data(DATA[task]), task), runs / name)["best"]
+        best = train(TrainingRun(algorithm, load_data(DATA[task]), task), runs / name)["best"]
         load_policy(runs / name).save(SHIPPED / f"{name}.npz")
         print(f"{name}: {best['validation_profit_per_hour']:,.0f} $/h on {DATA[task]} validation")
 

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,7 +22,8 @@ Discount = Annotated[
 
 def train(
     algorithm: Annotated[
-        str, typer.Argument(help="ppo, sac or td3; on the site task, also pathwise.")
+        str,
+        typer.Argument(help="counterfactual, ppo, sac or td3; on the site task, also pathwise."),
     ],
     out: Out,
     task: options.Task = "paper",
@@ -32,15 +34,18 @@ def train(
     seed: Annotated[int, typer.Option(min=0, help="Fixes every random draw.")] = 0,
     features: options.Features = None,
     discount: Discount = None,
+    timezone: options.Timezone = None,
 ) -> None:
     """Train an agent, and keep its best policy."""
-    from baselines.learning.run import Run, read_record
-    from baselines.learning.settings import require
+    from baselines.learning.run import TrainingRun, read_record
     from cryptoas_gym import load_data
+    from cryptoas_gym.errors import require
 
     require("stable_baselines3", "train")
     mine, columns = _facility(facility, task), options.parse_features(features)
-    run = Run(algorithm, load_data(data, zone), task, mine, steps, seed, columns, discount)
+    table = load_data(data, zone)
+    calendar = _calendar(timezone, table)
+    run = TrainingRun(algorithm, table, task, mine, steps, seed, columns, discount, calendar)
     earlier = read_record(out, run)  # refuse before torch takes its time to load
     if earlier is not None:
         console.err.print("This run is finished." if earlier["finished"] else "Resuming this run.")
@@ -64,6 +69,7 @@ def train(
         console.out.print(f"  {name + ' (bound)' * (name == 'oracle'):<15}{profit:>10,.0f}")
     flags = [f"--task={task}", f"--data={data}", f"--zone={zone}", f"--agents=ssgd,{out.resolve()}"]
     flags += [f"--features={text}" for text in features or []]
+    flags += [f"--timezone={timezone}"] * (timezone is not None)
     command = shlex.join(flags + [f"--facility={facility}"] * (facility is not None))
     console.out.print(f"See {out / CURVE_FILE}. To score the test period:")
     console.out.print(f"  cryptoas benchmark {command}")
@@ -85,6 +91,7 @@ def sweep(
     ] = None,
     features: options.Features = None,
     discount: Discount = None,
+    timezone: options.Timezone = None,
 ) -> None:
     """Train and score over algorithms, seeds and zones."""
     from baselines.evaluation.statistics import FEW_SEEDS
@@ -96,6 +103,8 @@ def sweep(
     runs = sweeping.plan(
         *grid, data, task=task, facility=mine, steps=steps, features=columns, discount=discount
     )
+    calendar = _calendar(timezone, next(iter(runs.values())).table)
+    runs = {key: replace(run, timezone=calendar) for key, run in runs.items()}
     with _resumable(), console.progress_bar() as bar:
         work = bar.add_task("Runs", total=len(runs))
 
@@ -127,6 +136,14 @@ def _resumable() -> Iterator[None]:
     except KeyboardInterrupt:
         console.err.print("Stopped. The same command goes on from the last checkpoint.")
         raise typer.Exit(130) from None
+
+
+def _calendar(timezone: str | None, table: Any) -> str:
+    from cryptoas_gym.table import TIMEZONE
+
+    for note in options.timezone_assumed(timezone, table):
+        console.err.print(note)
+    return TIMEZONE if timezone is None else timezone
 
 
 def _facility(path: Path | None, task: str) -> dict[str, Any] | None:

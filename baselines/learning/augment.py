@@ -6,16 +6,11 @@ import numpy as np
 import pandas as pd
 from gymnasium.vector import VectorWrapper
 
+from cryptoas_gym.data.resample import resample_market
 from cryptoas_gym.envs.base import unwrap
-from cryptoas_gym.envs.market import Market
-from cryptoas_gym.model.arrays import Array
-from cryptoas_gym.table import BITCOIN_COLUMNS, MAX_PRICE, is_program_price
 
-_REVENUE_SPREAD = 0.5  # standard deviations of the logarithm
-_PRICE_SPREAD = 0.6
-_CALM_SHARE = 0.3
 _HURDLE = 1.0  # $/MW
-_LAST_MONTH = 30 * 24
+MOST_YEARS = 20
 
 
 class Hurdle(VectorWrapper):
@@ -41,55 +36,13 @@ def settled(info: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def training_table(env: Any, seed: int = 0) -> pd.DataFrame:
-    """The market table that `cryptoas train` would learn from, for `env`'s task and period.
+def training_table(env: Any, seed: int = 0, years: int = MOST_YEARS) -> pd.DataFrame:
+    """The market table that `cryptoas train` would learn from: `resample_market` of `env`'s period.
 
-    It is the `varied_table` of the period alone. Make the training environment with it as `data`,
-    and with `period="all"`. Score on the unchanged data.
+    Make the training environment with it as `data`, with `period="all"` and the same `timezone`.
+    Score on the unchanged data.
     """
     market = unwrap(env).market
-    return varied_table(market, np.random.default_rng(seed)).iloc[market.first_row :]
-
-
-def varied_table(market: Market, rng: np.random.Generator) -> pd.DataFrame:
-    """The table up to the period's end, with new mining revenues and program prices each hour.
-
-    Both are known before the hour, so the rewards stay the task's own. Energy prices, which a
-    policy has to forecast, stay as they were. Nothing after the period is read. An environment
-    reads its `features` from this table too, so they agree with the prices that it pays.
-    """
-    table = market.table.iloc[: market.end_row].copy()
-
-    def spread(log_sd: float) -> Array:
-        return np.exp(log_sd * rng.standard_normal(len(table)))
-
-    # Revenue was five times higher in 2021 than since. The future starts from its last level.
-    factor = spread(_REVENUE_SPREAD)
-    for column in set(BITCOIN_COLUMNS) & set(table.columns):
-        table[column] = table[column].iloc[-_LAST_MONTH:].median() * factor
-
-    rows = np.arange(len(table))
-    prices = np.where(market.on_offer, market.prices, np.nan)[rows]
-    if market.task.settlement == "must_run":
-        # Sold capacity can lose money, so a policy must also meet markets that pay next to nothing.
-        calm = rng.random(len(table)) < _CALM_SHARE
-        prices[calm] *= np.exp(rng.uniform(np.log(0.02), 0, (calm.sum(), 1)))
-    offered = market.on_offer[rows].sum(axis=0) > 0
-    for i, name in enumerate(market.task.program_names):
-        own = prices[:, i]
-        alike = np.flatnonzero(offered & (market.task.downward == market.task.downward[i]))
-        donors = [j for j in alike if j not in market.laws]
-        if not offered[i] and donors:
-            # A product that comes later, as ECRS did, borrows from its like in most hours.
-            donor = rng.choice(donors, len(table))
-            own = np.where(rng.random(len(table)) < 0.7, prices[rows, donor], np.nan)
-            table[f"{name}_deployment"] = market.deployment[rows, donor]
-        table[f"{name}_price"] = np.clip(own * spread(_PRICE_SPREAD), -MAX_PRICE, MAX_PRICE)
-
-    # A program's stand-in price column, which a feature may show, follows the program's own.
-    owned = {f"{name}_price" for name in market.task.program_names}
-    for program in market.task.programs:
-        own_column, stand_in = f"{program.name}_price", program.price_column or ""
-        if own_column not in market.table and is_program_price(stand_in) and stand_in not in owned:
-            table[stand_in] = table[own_column]
-    return table
+    return resample_market(
+        market.table, years, seed, period=market.period, timezone=market.timezone
+    )

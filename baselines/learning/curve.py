@@ -8,7 +8,8 @@ from matplotlib.ticker import StrMethodFormatter
 from baselines.agents.base import UnfitAgentError
 from baselines.agents.registry import make_agent
 from baselines.evaluation.rollout import evaluate
-from baselines.learning.run import RECORD_FILE, Record, Run
+from baselines.learning.run import RECORD_FILE, Record, TrainingRun
+from baselines.learning.settings import has_downtime
 from cryptoas_gym.display.style import agent_line, figure
 from cryptoas_gym.files import write_json
 
@@ -17,12 +18,12 @@ _BASELINES = ("oracle", "scenario", "ssgd")
 _SITE_BASELINES = ("oracle", "operator", "ssgd")
 
 
-def draw_curve(run: Run, record: Record, folder: Path) -> dict[str, float]:
+def draw_curve(run: TrainingRun, record: Record, folder: Path) -> dict[str, float]:
     """Returns each baseline's validation profit, which the record keeps for the next call."""
     if "baselines" not in record:
         env, scores = run.env("validation"), {}
-        for name in _SITE_BASELINES if run.task == "site" else _BASELINES:
-            with suppress(UnfitAgentError):  # a facility file may leave out programs that it needs
+        for name in _SITE_BASELINES if has_downtime(run.rules) else _BASELINES:
+            with suppress(UnfitAgentError):  # the task may lack a bound, or an agent's programs
                 scores[name] = evaluate(make_agent(name, env), env).profit_per_hour
         record["baselines"] = scores
         write_json(folder / RECORD_FILE, record)
@@ -33,7 +34,7 @@ def draw_curve(run: Run, record: Record, folder: Path) -> dict[str, float]:
             axes.axhline(profit, label=name + " (bound)" * (name == "oracle"), **agent_line(name))
         line = agent_line(run.algorithm)
         axes.plot(*zip(*points, strict=True), marker=".", label=run.algorithm, **line)
-        kept = max(points, key=lambda point: point[1])
+        kept = points[record["curve"].index(record["best"])]
         axes.plot(*kept, "*", markersize=14, color=line["color"], label="the policy kept")
         axes.set(title="Profit on the validation period", xlabel="million hours of training")
         axes.set(ylabel="$/h", xlim=(0, None))

@@ -1,5 +1,6 @@
 """Our networks in Stable-Baselines3, and their export to plain arrays."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,13 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from baselines.agents.learned import describe_task
 from baselines.agents.policies.policy import Policy, features
-from baselines.agents.policies.site_inputs import site_inputs
-from baselines.learning.settings import Settings
+from baselines.learning.settings import Settings, has_downtime
 from baselines.learning.vec_env import SB3VecEnv
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.model.arrays import Array, Array32
-from cryptoas_gym.tasks.registry import Task
+from cryptoas_gym.tasks import Site, Task
 
 # Chosen on the validation year. Prices' proportions count for far more than their levels.
 _LEVEL_GAIN, _DIRECTION_GAIN = 0.2, 3.0
@@ -25,7 +24,7 @@ _PEAK_INPUT = 8  # where `site_inputs` has the peak's expected credit
 
 
 class Features(BaseFeaturesExtractor):
-    """`learned.features`, shifted and scaled. Saved models refer to this class by its name."""
+    """`policy.features`, shifted and scaled. Saved models refer to this class by its name."""
 
     def __init__(self, observation_space: Box, arrays: dict[str, list[float]]) -> None:
         super().__init__(observation_space, len(arrays["mean"]))
@@ -39,15 +38,26 @@ class Features(BaseFeaturesExtractor):
 
 
 class SiteFeatures(BaseFeaturesExtractor):
-    """`site_inputs`, then a user's features. Saved models refer to this class by its name."""
+    """A features extractor for the site: a few inputs of unit size, `peak_chance` among them.
+
+    For other rules or programs than the default, pass `task=env.unwrapped.describe()`. Added slots
+    follow as they are. Saved models refer to this class by its name.
+    """
 
     def __init__(
-        self, observation_space: Box, arrays: dict[str, list[float]], task: dict[str, Any]
+        self,
+        observation_space: Box,
+        arrays: dict[str, list[float]] | None = None,
+        task: dict[str, Any] | None = None,
     ) -> None:
-        super().__init__(observation_space, len(arrays["mean"]))
-        self.arrays = {name: torch.tensor(values) for name, values in arrays.items()}
-        plain = {name: array.numpy() for name, array in self.arrays.items()}
-        self._policy = Policy(**plain, layers=[], about={"inputs": "site", "task": task})
+        about = {"inputs": "site", "task": task or Site().describe()}
+        plain = {"dollar_weights": [], "mean": [0.0], "scale": [1.0]} | (arrays or {})
+        self._policy = Policy(
+            **{k: np.float32(v) for k, v in plain.items()}, layers=[], about=about
+        )
+        inputs, _ = self._policy.read(np.ones(observation_space.shape))
+        super().__init__(observation_space, len(inputs))
+        self.arrays = {name: torch.tensor(values) for name, values in plain.items()}
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         # No gradient has to reach the observation, so NumPy can do this part.
@@ -55,12 +65,13 @@ class SiteFeatures(BaseFeaturesExtractor):
         return torch.as_tensor(inputs, device=observations.device)
 
 
-def _site_arrays(market: Market) -> dict[str, list[float]]:
-    """The site's own inputs are of unit size already."""
-    seen = market.observations[market.first_row : market.end_row]
-    own = site_inputs(market.layout.decode(seen[0]), market.task)
-    users = seen[:, market.layout.own :].astype(float)
-    mean, scale = np.append(0 * own, users.mean(axis=0)), np.append(0 * own + 1, _standard(users))
+def _site_arrays(market: Market, inputs: int) -> dict[str, list[float]]:
+    """The task's own inputs are of unit size already. A user's features follow them."""
+    users = market.observations[market.first_row : market.end_row, market.layout.own :].astype(
+        float
+    )
+    own = np.zeros(inputs - users.shape[1])
+    mean, scale = np.append(own, users.mean(axis=0)), np.append(own + 1, _standard(users))
     return {"dollar_weights": [], "mean": mean.tolist(), "scale": scale.tolist()}
 
 
@@ -83,6 +94,8 @@ def _feature_arrays(market: Market) -> dict[str, list[float]]:
     spread = seen.std(axis=0)
     scale = np.where(spread < 1e-6, 0, gain / np.maximum(spread, 0.3))
     scale[market.layout.own : count] = _standard(seen[:, market.layout.own : count])
+    for name in slots.keys() & market.task.state:  # the market's observations lack the state
+        scale[slots[name]] = 1
     arrays = {"dollar_weights": weights, "mean": seen.mean(axis=0), "scale": scale}
     return {name: array.tolist() for name, array in arrays.items()}
 
@@ -92,45 +105,44 @@ def algorithm_class(algorithm: str) -> Any:
 
 
 def new_model(algorithm: str, settings: Settings, env: SB3VecEnv, seed: int) -> Any:
-    market = unwrap(env.env).market
-    is_site = market.task.site is not None
+    market, task = unwrap(env.env).market, unwrap(env.env).describe()
+    is_site = has_downtime(market.task)
+    if is_site:
+        inputs = SiteFeatures(market.layout.space(), task=task).features_dim
+        extractor = {"arrays": _site_arrays(market, inputs), "task": task}
     policy = settings.policy | {
         "activation_fn": torch.nn.ReLU,
         "features_extractor_class": SiteFeatures if is_site else Features,
-        "features_extractor_kwargs": (
-            {"arrays": _site_arrays(market), "task": describe_task(env.env)}
-            if is_site
-            else {"arrays": _feature_arrays(market)}
-        ),
+        "features_extractor_kwargs": extractor if is_site else {"arrays": _feature_arrays(market)},
     }
     arguments = dict(settings.arguments)
     if settings.action_noise:
-        zeros = np.zeros(len(market.task.programs))
+        zeros = np.zeros(len(market.task.programs) + len(market.task.actions))
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + settings.action_noise)
     model = algorithm_class(algorithm)(
         "MlpPolicy", env, policy_kwargs=policy, seed=seed, device="cpu", **arguments
     )
     if is_site:
-        _start_as_a_site_would(actor_parts(model)[1], market.task)
+        _initialise_site_actor(actor_parts(model)[1], market.task)
     return model
 
 
 @torch.no_grad()
-def _start_as_a_site_would(layers: list[torch.nn.Linear], task: Task) -> None:
+def _initialise_site_actor(layers: list[torch.nn.Linear], task: Task) -> None:
     """Sell a little of each reserve, and stop only where the peak is likely.
 
     Random actions would spend a month's downtime in days, and seldom meet one of the few peaks.
     """
     first, *middle, last = layers
     reserves = [program.paid and program.direction == "up" for program in task.programs]
-    last.bias[:] = torch.tensor(np.where(reserves, 0.2, -0.5))
+    last.bias[: len(reserves)] = torch.tensor(np.where(reserves, 0.2, -0.5))
     # One unit in each layer passes the peak's expected credit on, from about 120 $/MW up.
     for layer in (first, *middle):
         layer.weight[0] = 0
         layer.weight[0, _PEAK_INPUT if layer is first else 0] = 1
     first.bias[0] = -1
     stops = [name == "curtail" for name in task.program_names]
-    last.weight[:, 0] = torch.tensor(np.where(stops, 1.5, -0.5))
+    last.weight[: len(stops), 0] = torch.tensor(np.where(stops, 1.5, -0.5))
 
 
 def actor_parts(model: Any) -> tuple[Features | SiteFeatures, list[torch.nn.Linear]]:
@@ -145,16 +157,18 @@ def actor_parts(model: Any) -> tuple[Features | SiteFeatures, list[torch.nn.Line
     return actor.features_extractor, [m for m in modules if isinstance(m, torch.nn.Linear)]
 
 
+def plain_layers(modules: Iterable[torch.nn.Module]) -> list[tuple[Array32, Array32]]:
+    """The linear layers' weights and biases, as a `Policy` holds them."""
+    linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
+    return [(m.weight.numpy(force=True).T.copy(), m.bias.numpy(force=True).copy()) for m in linear]
+
+
 def export(model: Any) -> Policy:
     """The model's deterministic policy, for NumPy."""
-
-    def plain(tensor: torch.Tensor) -> Array32:
-        return np.array(tensor.detach().numpy(), order="C")
-
     extractor, layers = actor_parts(model)
     about = {"inputs": "site"} if isinstance(extractor, SiteFeatures) else {}
     return Policy(
-        **{name: plain(array) for name, array in extractor.arrays.items()},
-        layers=[(plain(layer.weight.T), plain(layer.bias)) for layer in layers],
+        **{name: array.numpy() for name, array in extractor.arrays.items()},
+        layers=plain_layers(layers),
         about=about | {"squash": bool(model.policy.squash_output)},
     )

@@ -12,12 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from baselines.agents.learned import describe_task
 from baselines.agents.policies.pathwise import PRICE_OUTPUTS, Known, Outlook, known, outlook, shares
 from baselines.agents.policies.policy import Policy
 from baselines.agents.policies.site_inputs import market_inputs, peak_value
-from baselines.evaluation.rollout import make_env, period_outcomes
-from baselines.learning.months import stitched_table
+from baselines.evaluation.rollout import period_outcomes
+from baselines.learning.network import plain_layers
 from baselines.learning.run import Round
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.model import exposure
@@ -28,7 +27,7 @@ Tensor = torch.Tensor
 _MOST_SLOPE = 1.0
 
 
-class Months(NamedTuple):
+class MonthBatch(NamedTuple):
     """Each has the shape (hours, months, …). Amounts are for each MW of the site."""
 
     inputs: Tensor
@@ -39,18 +38,18 @@ class Months(NamedTuple):
     peak_value: Tensor
     is_real: Tensor  # 0 in the hours that pad a short month
 
-    def pick(self, months: Tensor) -> "Months":
+    def pick(self, months: Tensor) -> "MonthBatch":
         def part(field: Any) -> Any:
             return Known(*map(part, field)) if isinstance(field, Known) else field[:, months]
 
-        return Months(*map(part, self))
+        return MonthBatch(*map(part, self))
 
 
-def monthly_profit(network: torch.nn.Module, months: Months) -> Tensor:
+def monthly_profit(network: torch.nn.Module, months: MonthBatch) -> Tensor:
     """Each month's profit in $ for each MW of the site, with its gradient through all hours.
 
     Torch could follow a loop over the hours by itself, but five times slower. So play the months
-    first, then differentiate all hours at once, and join them with the chain rule in `_knock_on`.
+    first, then differentiate all hours at once, and join them by the chain rule.
     """
     ahead = outlook(network(months.inputs), months.known, torch)
     downtime_left, last_off = states = _play(ahead, months)
@@ -63,12 +62,12 @@ def monthly_profit(network: torch.nn.Module, months: Months) -> Tensor:
     profit = (months.peak_value * off - restarts - costs) * months.is_real
 
     by_state = (torch.autograd.grad(y.sum(), states, retain_graph=True) for y in (profit, off))
-    later = _knock_on(*(slope.numpy() for slopes in by_state for slope in slopes))
+    later = _backpropagate(*(slope.numpy() for slopes in by_state for slope in slopes))
     total: Tensor = (profit + later * (off - off.detach())).sum(dim=(0, 2))
     return total
 
 
-def _play(ahead: Outlook, months: Months) -> list[Tensor]:
+def _play(ahead: Outlook, months: MonthBatch) -> list[Tensor]:
     """The downtime left before each hour, and the `off` of the hour before."""
     lefts, offs = np.zeros((2, *months.peak_value.shape), np.float32)
     left, off = months.known.even_downtime[0].numpy(), offs[0]
@@ -80,11 +79,11 @@ def _play(ahead: Outlook, months: Months) -> list[Tensor]:
     return [torch.from_numpy(states).requires_grad_() for states in (lefts, offs)]
 
 
-def _knock_on(
+def _backpropagate(
     profit_by_left: Any, profit_by_last: Any, off_by_left: Any, off_by_last: Any
 ) -> Tensor:
     """What a little more `off` in each hour adds to the profit of all later hours."""
-    # Where a choice is on a knife's edge, these slopes are huge, and would swamp the rest.
+    # Where two programs nearly tie, these slopes are huge, and would swamp the rest.
     off_by_left, off_by_last = (
         off_by_left.clip(-_MOST_SLOPE, _MOST_SLOPE),
         off_by_last.clip(-_MOST_SLOPE, _MOST_SLOPE),
@@ -99,9 +98,7 @@ def _knock_on(
 
 
 def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
-    settings, arguments = this.settings, this.run.arguments
-    table = stitched_table(this.market, this.rng, settings.arguments["years"])
-    env = make_env("site", data=table, period="all", **arguments)
+    settings, env = this.settings, this.run.env("all", this.new_table())
     months = as_months(env, int(this.rng.integers(2**31)))
 
     torch.manual_seed(this.run.seed)
@@ -127,9 +124,9 @@ def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
     return buffer.getvalue(), export(network, env)
 
 
-def as_months(env: Any, seed: int) -> Months:
+def as_months(env: Any, seed: int) -> MonthBatch:
     """The environment's whole months, side by side."""
-    hours, inner = period_outcomes(env, seed), unwrap(env)
+    hours, inner = period_outcomes(env, seed), env.unwrapped
     task, capacity_mw = inner.task, inner.task.facility.capacity_mw
     starts, ends = inner.market.episodes.spans({"episode_hours": "month"})
     rows = starts + np.arange(LONGEST_MONTH_HOURS)[:, None]
@@ -141,7 +138,7 @@ def as_months(env: Any, seed: int) -> Months:
     exposures = exposure(hours.deployment, task.downward)
     pieces = affine_pieces(exposures, hours.margins, task.facility.capacities_mw, hours.prices)
     features = inner.layout.encode(hours)[:, inner.layout.own :]
-    return Months(
+    return MonthBatch(
         by_month(np.hstack([market_inputs(hours, task), features])),
         Known(*map(by_month, known(hours, task))),
         by_month(exposures),
@@ -152,7 +149,7 @@ def as_months(env: Any, seed: int) -> Months:
     )
 
 
-def new_network(months: Months, widths: list[int]) -> torch.nn.Sequential:
+def new_network(months: MonthBatch, widths: list[int]) -> torch.nn.Sequential:
     """It starts as a sensible rule: mean deployments, and downtime at 150 $/MWh if on pace."""
     programs = months.exposures.shape[-1]
     layers: list[torch.nn.Module] = []
@@ -166,8 +163,7 @@ def new_network(months: Months, widths: list[int]) -> torch.nn.Sequential:
 
 
 def export(network: torch.nn.Sequential, env: Any) -> Policy:
-    linear = [layer for layer in network if isinstance(layer, torch.nn.Linear)]
-    layers = [(l.weight.detach().numpy().T.copy(), l.bias.detach().numpy().copy()) for l in linear]  # noqa: E741
-    ones = np.ones(linear[0].in_features, np.float32)
-    about = {"inputs": "pathwise", "task": describe_task(env)}
+    layers = plain_layers(network)
+    ones = np.ones(len(layers[0][0]), np.float32)
+    about = {"inputs": "pathwise", "task": unwrap(env).describe()}
     return Policy(ones[:0], 0 * ones, ones, layers, about)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.errors import require as require
+from cryptoas_gym.tasks import Site, Task
 
 STABLE_BASELINES = "baselines.learning.sb3"
 # The module that has each algorithm's `train_round`.
@@ -25,6 +25,7 @@ class Settings:
     policy: dict[str, Any]  # the network's, as for its policy_kwargs
     action_noise: float = 0.0
     rounds: int = 20  # each has new data, a lower learning rate, a validation and a checkpoint
+    validation_years: int = 0  # if any, rounds are compared on so many, resampled from validation
 
     @property
     def rollout_steps(self) -> int:
@@ -87,22 +88,31 @@ SITE_SETTINGS = {
         steps=15_000_000,
         num_envs=32,  # months in each update
         learning_rate=1e-2,
-        arguments={"n_steps": 745, "years": 12},  # stitched anew in each round
+        arguments={"n_steps": 745},
         policy={"net_arch": [32, 32]},
     ),
 }
+_LONG_DISCOUNT = 0.99
 
 
-def settings_for(algorithm: str, task: str = "paper", discount: float | None = None) -> Settings:
+def has_downtime(task: Task) -> bool:
+    """Whether the aids in `shaping.py` and `site_inputs.py` apply."""
+    return "downtime_left_mwh" in task.state and "peak_credit" in task.signs
+
+
+def settings_for(algorithm: str, task: Task, discount: float | None = None) -> Settings:
     if algorithm not in MODULES:
         raise unknown("algorithm", algorithm, MODULES)
-    known = SITE_SETTINGS if task == "site" else SETTINGS
-    if algorithm not in known:
+    # `pathwise` has its own model of the rule, which is right wherever the oracle's is.
+    if algorithm == "pathwise" and not (has_downtime(task) and task.has_bound):
         raise InputError(
-            f"{algorithm} has no settings for the {task} task. Choose another --task, or one of: "
-            f"{', '.join(known)}."
+            f"pathwise has no settings for the {task.name} task, since it models the site's own "
+            f"rule. Choose another --task, or one of: {', '.join(SETTINGS)}."
         )
-    settings = known[algorithm]
+    settings = (SETTINGS | (SITE_SETTINGS if has_downtime(task) else {}))[algorithm]
+    priced = Site.state if has_downtime(task) else ()  # by the shaped reward
+    if discount is None and "gamma" in settings.arguments and set(task.state) - set(priced):
+        discount = _LONG_DISCOUNT
     if discount is None:
         return settings
     if "gamma" not in settings.arguments:

@@ -1,16 +1,17 @@
-"""What training changes in a site's episodes, so that a learner sees what each hour is worth.
+"""A site's reward, shaped so that a learner sees at once what each hour is worth."""
 
-Both wrappers take our vector environment of the site task, with `autoreset_mode="SameStep"`.
-"""
-
+from collections.abc import Mapping
 from typing import Any
 
+import gymnasium
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from baselines.agents.policies.site_inputs import peak_value
 from baselines.learning.augment import settled
-from cryptoas_gym.envs.base import unwrap
+from baselines.learning.settings import has_downtime
+from cryptoas_gym.envs.base import MarketEnvBase, unwrap
 from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, Indices
@@ -19,44 +20,66 @@ from cryptoas_gym.model.arrays import Array, Indices
 _SUMMER_PRICE, _OTHER_PRICE = 500.0, 120.0
 _PACE = 0.05
 _SOFTENING = 0.004  # keeps the last MWh's price finite
-_DAYS = 28  # in the shortest month
 
 
-class ShapeSiteReward(VectorWrapper):
+class ShapeSiteReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """Pay each hour what it is expected to bring later, and bring spikes down to size.
 
-    An hour off is credited with its chance of being the peak, in place of the month's late credit.
-    It is charged for its downtime, by the change in `downtime_value`. `info` stays in dollars.
+    An hour off is credited with its `peak_chance`, in place of the month's late credit, and is
+    charged a price for its downtime. So a discount of 0 will do. `info` stays in dollars. Put this
+    inside any wrapper that changes observations or rewards.
     """
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._site = _checked(unwrap(env), env.observation_space)
+
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(**arguments)
+        self._hour = self._site.decode(observation)
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, _, terminated, truncated, info = self.env.step(action)
+        shaped = float(shaped_reward(self._site.task, self._hour, info))
+        self._hour = self._site.decode(observation)
+        return observation, shaped, terminated, truncated, info
+
+
+class ShapeSiteRewardVector(VectorWrapper):
+    """`ShapeSiteReward` for our vector environment, with `autoreset_mode="SameStep"`."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        self._inner = unwrap(env)
-        if self._inner.task.site is None or env.metadata["autoreset_mode"].value != "SameStep":
-            raise InputError("Give make_vec the site task, and autoreset_mode='SameStep'.")
+        self._site = _checked(unwrap(env), env.single_observation_space)
+        if env.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:
+            raise InputError("Pass autoreset_mode='SameStep' to gymnasium.make_vec, or 'Disabled'.")
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observations, info = self.env.reset(seed=seed, options=options)
-        self._hour = self._inner.decode(observations)
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(**arguments)
+        self._hour = self._site.decode(observations)
         return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
-        hour, after, task = self._hour, settled(info), self._inner.task
-        assert hour.site is not None and hour.state is not None
-        capacity_mw, hours_left = task.facility.capacity_mw, hour.site.hours_left
-        had_mwh, left_mwh = hour.state.downtime_left_mwh, after["downtime_left_mwh"]
-        expected_credit = peak_value(hour, task)
-
-        price = np.where(hour.site.has_peak_charge, _SUMMER_PRICE, _OTHER_PRICE)
-        shaped = rewards - after["peak_credit"] + expected_credit * (had_mwh - left_mwh)
-        shaped += price * downtime_value(left_mwh, hours_left - 1, capacity_mw)
-        shaped -= price * downtime_value(had_mwh, hours_left, capacity_mw)
-        shaped /= capacity_mw * _scale(hour, expected_credit)
-        self._hour = self._inner.decode(observations)
+        observations, _, terminated, truncated, info = self.env.step(actions)
+        shaped = shaped_reward(self._site.task, self._hour, settled(info))
+        self._hour = self._site.decode(observations)
         return observations, shaped, terminated, truncated, info
+
+
+def shaped_reward(task: Any, hour: Hour, info: Mapping[str, Any]) -> Array:
+    """From what was known before the hour, and the `info` that settled it."""
+    assert hour.site is not None and hour.state is not None
+    capacity_mw, hours_left = task.facility.capacity_mw, hour.site.hours_left
+    expected_credit = peak_value(hour, task)
+    dollars = task.profit(info) - info["peak_credit"] + expected_credit * info["off_mw"]
+
+    price = np.where(hour.site.has_peak_charge, _SUMMER_PRICE, _OTHER_PRICE)
+    dollars += price * downtime_value(info["downtime_left_mwh"], hours_left - 1, capacity_mw)
+    dollars -= price * downtime_value(hour.state.downtime_left_mwh, hours_left, capacity_mw)
+    shaped: Array = dollars / (capacity_mw * _scale(hour, expected_credit))
+    return shaped
 
 
 def downtime_value(left_mwh: Array, hours_left: Indices, capacity_mw: float) -> Array:
@@ -78,24 +101,11 @@ def _scale(hour: Hour, expected_credit: Array) -> Array:
     return scale
 
 
-class Stagger(VectorWrapper):
-    """Start the copies at different hours of their months, with different amounts of downtime.
-
-    Otherwise each update would see only one time of the month.
-    """
-
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observations, info = self.env.reset(seed=seed, options=options)
-        task, rng = unwrap(self).task, np.random.default_rng(seed)
-        assert task.site is not None
-        # Until then each stops a steady share of its machines, faster or slower than it can afford.
-        stopped = rng.uniform(0, 1.6 * (1 - task.site.uptime), self.num_envs)
-        actions = np.outer(stopped, [name == "curtail" for name in task.program_names])
-        day = rng.integers(_DAYS, size=self.num_envs)
-        for today in np.unique(day):
-            self.env.reset(options={"reset_mask": day == today})
-            for _ in range(25):  # a day and an hour, so that their clocks differ too
-                observations, _, _, _, info = self.env.step(actions)
-        return observations, info
+def _checked(site: MarketEnvBase, space: gymnasium.Space[Any]) -> MarketEnvBase:
+    if not has_downtime(site.task):
+        raise InputError(
+            f"This shapes the site task's reward. For {site.task.name}, use ScaleReward."
+        )
+    if space != site.layout.space():
+        raise InputError("Apply this wrapper first, and those that change observations around it.")
+    return site

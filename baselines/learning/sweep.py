@@ -12,10 +12,10 @@ from typing import Any
 from baselines.agents.policies.policy import POLICY_FILE
 from baselines.evaluation.benchmark import Summary, run_benchmark
 from baselines.evaluation.statistics import interquartile_mean
-from baselines.learning.run import MODEL_FILE, RECORD_FILE, Run, read_record
+from baselines.learning.run import MODEL_FILE, RECORD_FILE, TrainingRun, read_record
 from baselines.parallel import run_jobs
 from baselines.report.tables import Table, between, dollars
-from cryptoas_gym.data.load import load_data
+from cryptoas_gym.data.load import HISTORIES, load_data
 from cryptoas_gym.errors import InputError, require
 from cryptoas_gym.files import make_folder, write_bytes, write_json
 from cryptoas_gym.table import DEFAULT_ZONE
@@ -29,15 +29,15 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def plan(
     algorithms: list[str], zones: list[str], seeds: list[str], data: str, **common: Any
-) -> dict[Key, Run]:
+) -> dict[Key, TrainingRun]:
     """A run for each algorithm, zone and seed."""
     if not (algorithms and zones and seeds and all(seed.isdecimal() for seed in seeds)):
         raise InputError("Give lists such as --algorithms ppo,sac --zones LZ_WEST --seeds 0,1,2.")
-    if data != "ercot" and zones != [DEFAULT_ZONE]:
+    if data not in HISTORIES and zones != [DEFAULT_ZONE]:
         raise InputError(f"{data} holds one zone. To choose --zones, pass --data ercot.")
     tables = {zone: load_data(data, zone) for zone in zones}
     return {
-        (name, zone if data == "ercot" else "table", int(seed)): Run(
+        (name, zone if data in HISTORIES else "table", int(seed)): TrainingRun(
             name, table, seed=int(seed), **common
         )
         for name in algorithms
@@ -47,7 +47,7 @@ def plan(
 
 
 def sweep(
-    runs: dict[Key, Run],
+    runs: dict[Key, TrainingRun],
     folder: Path,
     *,
     period: str,
@@ -118,7 +118,7 @@ def sweep_table(summary: Summary) -> Table:
     return Table(header, rows)
 
 
-def train_and_score(run: Run, period: str, folder: Path | None, earlier: Files) -> Files:
+def train_and_score(run: TrainingRun, period: str, folder: Path | None, earlier: Files) -> Files:
     """One run's files, the score last. With no `folder`, `earlier` files fill a scratch one."""
     require("stable_baselines3", "train")
     from baselines.learning.train import train

@@ -16,24 +16,23 @@ from typing import Any
 import numpy as np
 import torch
 
-from baselines.agents.learned import describe_task
-from baselines.agents.policies.policy import POLICY_FILE, Policy
+from baselines.agents.policies.policy import POLICY_FILE, Policy, load_policy
 from baselines.evaluation.provenance import hours_seen, package_versions
-from baselines.evaluation.rollout import evaluate, period_outcomes, profit
+from baselines.evaluation.rollout import evaluate
+from baselines.learning.augment import training_table
 from baselines.learning.run import (
     CHECKPOINT_FILE,
     MODEL_FILE,
     RECORD_FILE,
     Record,
     Round,
-    Run,
+    TrainingRun,
     read_record,
 )
 from baselines.learning.settings import MODULES, STABLE_BASELINES, Settings
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path, make_folder, write_bytes, write_json
-from cryptoas_gym.model import project
 
 Curve = list[dict[str, float]]
 # From what the last round saved, which is empty at first, to what this one saves, and its policy.
@@ -41,7 +40,7 @@ TrainRound = Callable[[bytes, Round], tuple[bytes, Policy]]
 
 
 def train(
-    run: Run, folder: Path, progress: Callable[[float], object] = lambda done: None
+    run: TrainingRun, folder: Path, progress: Callable[[float], object] = lambda done: None
 ) -> Record:
     """Train into `folder`, or go on from its checkpoint. Returns what `run.json` holds."""
     record = read_record(folder, run)
@@ -52,8 +51,9 @@ def train(
     if not record["finished"]:
         with _one_thread():
             curve = _train_rounds(run, record, folder, progress)
-        best = max(curve, key=lambda point: point["validation_profit_per_hour"])
-        record |= {"finished": True, "best": best, "curve": curve}
+        policy = load_policy(folder)
+        replace(policy, about=policy.about | {"finished": True}).save(folder / POLICY_FILE)
+        record |= {"finished": True, "best": max(curve, key=_merit), "curve": curve}
         write_json(folder / RECORD_FILE, record)
     for leftover in [folder / CHECKPOINT_FILE, *folder.glob(".partial-*")]:
         leftover.unlink(missing_ok=True)
@@ -61,18 +61,21 @@ def train(
 
 
 def _train_rounds(
-    run: Run, record: Record, folder: Path, progress: Callable[[float], object]
+    run: TrainingRun, record: Record, folder: Path, progress: Callable[[float], object]
 ) -> Curve:
     train_round: TrainRound = import_module(MODULES[run.algorithm]).train_round
     settings = Settings(**record["settings"])  # the run's own, even after an upgrade
-    market, validation = unwrap(run.env("train")).market, run.env("validation")
-    validate = (_hour_by_hour if run.task == "site" else _all_hours_at_once)(validation)
+    training, validation = run.env("train"), run.env("validation")
+    resampled = None
+    if years := settings.validation_years:
+        resampled = run.vector_env(24 * years, training_table(validation, years=years))
     about = {key: record[key] for key in ("data", "settings", "versions")} | {
         "algorithm": run.algorithm,
         "seed": run.seed,
-        "task": describe_task(validation),
+        "task": unwrap(validation).describe(),
         "features": unwrap(validation).features,
-        "seen": hours_seen(market, unwrap(validation).market),
+        "seen": hours_seen(unwrap(training).market, unwrap(validation).market),
+        "finished": False,
     }
     # The hours trained on by each round's end, in whole rollouts.
     rollouts = math.ceil(record["definition"]["steps"] / settings.rollout_steps)
@@ -84,38 +87,39 @@ def _train_rounds(
         progress(number / count)
         # Every round starts from saved bytes and its own seed, so a kill changes nothing.
         rng, steps = np.random.default_rng([run.seed, number]), ends[number + 1]
-        this = Round(run, settings, market, number, count, steps - ends[number], rng)
+        this = Round(run, settings, training, number, count, steps - ends[number], rng)
         saved, policy = train_round(saved, this)
 
         policy = replace(policy, about=about | policy.about | {"steps": steps})
-        earned = validate(policy)
-        if all(earned > point["validation_profit_per_hour"] for point in curve):
+        earned = evaluate(policy, validation).profit_per_hour
+        point = {"steps": steps, "validation_profit_per_hour": earned}
+        if resampled is not None:
+            point["resampled_profit_per_hour"] = _profit_per_hour(policy, resampled)
+        if all(_merit(point) > _merit(earlier) for earlier in curve):
             policy.save(folder / POLICY_FILE)
             if MODULES[run.algorithm] == STABLE_BASELINES:
                 write_bytes(folder / MODEL_FILE, saved)
-        curve.append({"steps": steps, "validation_profit_per_hour": earned})
+        curve.append(point)
         with atomic_path(folder / CHECKPOINT_FILE) as path, zipfile.ZipFile(path, "w") as archive:
             archive.writestr("model", saved)
             archive.writestr("curve", json.dumps(curve))
     return curve
 
 
-def _hour_by_hour(env: Any) -> Callable[[Policy], float]:
-    return lambda policy: evaluate(policy, env).profit_per_hour
+def _merit(point: dict[str, float]) -> float:
+    """One year's score swings by a whole peak from round to round, so prefer many years'."""
+    return point.get("resampled_profit_per_hour", point["validation_profit_per_hour"])
 
 
-def _all_hours_at_once(env: Any) -> Callable[[Policy], float]:
-    """The same profit, sooner, where no action changes a later observation."""
-    hours, inner = period_outcomes(env, seed=0), unwrap(env)
-    observations, task = inner.market.layout.encode(hours), inner.task
-
-    def validate(policy: Policy) -> float:
-        capacity_mw = task.facility.capacity_mw
-        asked_mw = policy(observations).astype(float) * capacity_mw
-        profiles_mw = project(asked_mw, capacity_mw, task.limits_mw * hours.on_offer)
-        return float(profit(task, profiles_mw, hours).mean())
-
-    return validate
+def _profit_per_hour(policy: Policy, envs: Any) -> float:
+    """Over the first episode of each environment, which is the same in every call."""
+    observations, _ = envs.reset(seed=0)
+    running, dollars, hours = np.ones(envs.num_envs, bool), 0.0, 0
+    while running.any():
+        observations, rewards, terminated, truncated, _ = envs.step(policy(observations))
+        dollars, hours = dollars + rewards[running].sum(), hours + running.sum()
+        running &= ~(terminated | truncated)
+    return float(dollars / hours)
 
 
 @contextmanager

@@ -10,7 +10,6 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, Vecto
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from baselines.learning.augment import settled
-from cryptoas_gym.envs.base import profit_of
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Mask
 
@@ -38,6 +37,7 @@ class SB3VecEnv(VecEnv):
         # With vectorization_mode="sync" or "async", each environment is an object of its own.
         inner: Any = env.unwrapped
         self._copies: Any = inner if isinstance(inner, SyncVectorEnv | AsyncVectorEnv) else None
+        self._task = inner.task if self._copies is None else inner.get_attr("task")[0]
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self._seed: int | list[int] | None = None
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
@@ -71,7 +71,7 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
         hour, ended = settled(info), terminated | truncated
-        self._returns += profit_of(hour)
+        self._returns += self._task.profit(hour)
         self._lengths += 1
         # Only a time limit lets Stable-Baselines3 count on rewards after the episode's end.
         infos = _split(hour | {"TimeLimit.truncated": truncated & ~terminated}, self.num_envs)

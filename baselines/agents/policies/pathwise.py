@@ -14,7 +14,7 @@ import numpy as np
 from baselines.agents.policies.site_inputs import peak_value
 from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.model.arrays import Array32
-from cryptoas_gym.tasks.registry import Task
+from cryptoas_gym.tasks import Site
 
 Tensor = Any  # NumPy's array or torch's, with any leading axes
 PRICE_OUTPUTS = 3  # after two for each program
@@ -34,16 +34,16 @@ class Known(NamedTuple):
     restart_cost: Tensor
 
 
-def known(hour: Hour, task: Task) -> Known:
-    assert hour.site is not None and task.site is not None
+def known(hour: Hour, task: Site) -> Known:
+    assert hour.site is not None
     capacity_mw = task.facility.capacity_mw
     revenue = hour.revenues @ task.facility.capacities_mw / capacity_mw
     singles = [
         (hour.day_ahead_price + hour.last_real_time_price) / 2,
         revenue - peak_value(hour, task),
         hour.site.hours_left - 1,
-        (1 - task.site.uptime) * hour.site.hours_left,
-        np.full_like(revenue, task.site.restart_cost),
+        (1 - task.uptime) * hour.site.hours_left,
+        np.full_like(revenue, task.restart_cost),
     ]
     limits = hour.on_offer * task.limits_mw / capacity_mw
     return Known(hour.prices, limits, *(np.asarray(single)[..., None] for single in singles))
@@ -112,7 +112,7 @@ def shares(ahead: Outlook, downtime_left: Tensor, last_off: Tensor, xp: Any) -> 
     return (partial + whole)[..., :-1] * downtime_left.clip(0, 1)
 
 
-def action(outputs: Array32, hour: Hour, task: Task) -> Array32:
+def action(outputs: Array32, hour: Hour, task: Site) -> Array32:
     assert hour.state is not None
     state = np.array([hour.state.downtime_left_mwh, hour.state.last_off_mw])[..., None]
     ahead = outlook(outputs.astype(float), known(hour, task), np)

@@ -5,7 +5,7 @@ import numpy as np
 from baselines.agents.forecasts.peak import peak_chance
 from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.model.arrays import Array
-from cryptoas_gym.tasks.registry import Task
+from cryptoas_gym.tasks import Site
 
 
 def level(dollars: Array) -> Array:
@@ -13,13 +13,12 @@ def level(dollars: Array) -> Array:
     return np.arcsinh(dollars / 10) - 2
 
 
-def peak_value(hour: Hour, task: Task) -> Array:
+def peak_value(hour: Hour, task: Site) -> Array:
     """The credit that a MW off in this hour can expect, in $."""
-    assert task.site is not None
-    return task.site.peak_credit_per_mw * peak_chance(hour)
+    return task.peak_credit_per_mw * peak_chance(hour)
 
 
-def market_inputs(hour: Hour, task: Task) -> Array:
+def market_inputs(hour: Hour, task: Site) -> Array:
     """All that does not depend on the site's own actions, on the last axis."""
     site = hour.site
     assert site is not None
@@ -47,13 +46,13 @@ def market_inputs(hour: Hour, task: Task) -> Array:
     return np.concatenate([np.stack(singles, axis=-1), *by_program], axis=-1)
 
 
-def site_inputs(hour: Hour, task: Task) -> Array:
+def site_inputs(hour: Hour, task: Site) -> Array:
     """`market_inputs`, then the site's state."""
     site, state = hour.site, hour.state
-    assert site is not None and state is not None and task.site is not None
+    assert site is not None and state is not None
     capacity_mw = task.facility.capacity_mw
     left_hours = state.downtime_left_mwh / capacity_mw
-    even_hours = (1 - task.site.uptime) * site.hours_left  # left, had it been spent evenly
+    even_hours = (1 - task.uptime) * site.hours_left  # left, had it been spent evenly
     own = [
         np.log((left_hours + 0.5) / (even_hours + 0.5)),
         np.arcsinh(left_hours) / 2 - 1,

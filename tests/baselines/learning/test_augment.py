@@ -2,42 +2,34 @@ import gymnasium
 import numpy as np
 import pytest
 
-from baselines.learning.augment import Hurdle, training_table, varied_table
+from baselines.learning.augment import Hurdle, training_table
+from baselines.learning.run import Round, TrainingRun
+from cryptoas_gym import resample_market
 from tests.markets import IDS, flat_table, make, small_table
 
 
-def test_training_data_reads_nothing_after_its_period_and_stands_in_for_a_later_program():
-    table = small_table()
-    table.loc[:"2028-07-12", "ecrs_price"] = np.nan
+@pytest.mark.parametrize("task", ["paper", "market", "site"])
+def test_a_training_table_is_what_train_learns_from_and_reads_only_its_period(task):
+    table = small_table(92, "2028-05-01")
     changed = table.copy()
-    changed.loc["2028-07-13":, [c for c in table if c.endswith("price")]] *= 7
-    one, other = (
-        varied_table(make(IDS[1], data, period="train").unwrapped.market, np.random.default_rng(0))
-        for data in (table, changed)
-    )
-    assert one.equals(other)
-    assert one["real_time_price"].equals(table["real_time_price"][:"2028-07-12"])
-    assert 0.5 < one["ecrs_price"].notna().mean() < 0.9
-
-
-def test_a_training_table_is_its_period_and_follows_its_seed():
-    env = make(period="2028-07-03:2028-07-09")
-    table = training_table(env, seed=1)
-    assert table.index.equals(small_table()["2028-07-03":"2028-07-08"].index)
-    assert table.equals(training_table(env, seed=1))
-    assert not table.equals(training_table(env, seed=2))
+    changed.loc["2028-07-01":, ["real_time_price", "rrs_price", "hashprice", "system_load"]] *= 7
+    run, seed = TrainingRun("ppo", changed, task), int(np.random.default_rng(0).integers(2**31))
+    env = run.env("train")
+    learned_from = Round(run, run.settings, env, 0, 1, 8000, np.random.default_rng(0)).new_table()
+    assert learned_from.equals(training_table(env, seed, years=1))
+    assert learned_from.equals(resample_market(table, 1, seed))
+    assert not learned_from.equals(training_table(env, seed + 1, years=1))
 
 
 def test_features_show_the_prices_that_training_pays():
     features = {"reg_up_price": [0, 2], "non_spin_price": 0, "real_time_price": 1}
     real = make(features=features).unwrapped
-    varied = make(data=training_table(real), features=features).unwrapped
-    hours, before = (env.decode(env.market.observations[:-1]) for env in (varied, real))
-    assert not np.allclose(hours.prices, before.prices)
+    varied = make(data=training_table(real, years=1), features=features).unwrapped
+    hours = varied.decode(varied.market.observations[:-1])
     np.testing.assert_array_equal(hours.features["non_spin_price"], hours.prices[:, 0])
     np.testing.assert_array_equal(hours.features["reg_up_price"][:, 0], hours.prices[:, 1])
     np.testing.assert_array_equal(hours.features["reg_up_price"][2:, 1], hours.prices[:-2, 1])
-    np.testing.assert_array_equal(hours.features["real_time_price"], before.last_real_time_price)
+    np.testing.assert_array_equal(hours.features["real_time_price"], hours.last_real_time_price)
 
 
 def test_the_hurdle_charges_a_dollar_for_each_mw_committed_also_as_an_episode_ends():

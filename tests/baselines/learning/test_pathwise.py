@@ -5,9 +5,7 @@ import pytest
 
 from baselines import evaluate, make_agent, rollout
 from baselines.agents.policies.site_inputs import peak_value
-from baselines.learning.months import stitched_table
-from baselines.learning.run import Round, Run
-from baselines.learning.settings import settings_for
+from baselines.learning.run import Round, TrainingRun
 from tests.markets import flat_table, make, small_table
 
 SITE = "CryptoASSite-v0"
@@ -64,14 +62,13 @@ def test_a_few_updates_teach_it_to_ignore_false_alarms():
 
     table = flat_table(31, rrs_price=20)
     table["day_ahead_price"] = np.where(table.index.hour == 3, 1500, 30)
-    run = Run("pathwise", table, "site", {"machines": MACHINES, "peak_charge": 0})
-    env, usual = run.env("all"), settings_for("pathwise", "site")
+    run = TrainingRun("pathwise", table, "site", {"machines": MACHINES, "peak_charge": 0})
+    env, usual = run.env("all"), run.settings
 
     def profit(learning_rate):
-        arguments = usual.arguments | {"years": 1}
-        settings = replace(usual, num_envs=8, learning_rate=learning_rate, arguments=arguments)
+        settings = replace(usual, num_envs=8, learning_rate=learning_rate)
         steps, rng = 12 * settings.rollout_steps, np.random.default_rng(0)
-        _, policy = train_round(b"", Round(run, settings, env.market, 0, 1, steps, rng))
+        _, policy = train_round(b"", Round(run, settings, env, 0, 1, steps, rng))
         return evaluate(policy, env).profit_per_hour
 
     assert profit(0.0) < 4700 < profit(3 * usual.learning_rate)  # rrs alone pays 5,000
@@ -84,22 +81,3 @@ def test_the_shipped_policy_plans(ercot):
         for name in ("pathwise", "greedy", "oracle")
     )
     assert learned > max(0.85 * bound, 1.1 * myopic)
-
-
-def test_stitched_months_read_nothing_after_the_period_and_leave_out_a_storm():
-    table = small_table(92, "2028-05-01")
-    table.loc[:"2028-06-30", "ecrs_price"] = np.nan
-    table = table.assign(day=table.index.day_of_year)
-    table.loc["2028-05-10", "real_time_price"] = 9000
-    changed = table.copy()
-    changed.loc["2028-07-01":, ["real_time_price", "rrs_price", "hashprice", "system_load"]] *= 7
-    one, other = (
-        stitched_table(
-            make(SITE, data, period="2028-05-01:2028-07-01").market, np.random.default_rng(0), 2
-        )
-        for data in (table, changed)
-    )
-    assert one.equals(other)
-    assert set(one.day) == set(table.day[:"2028-06-30"]) - {131}
-    assert 0.3 < one["ecrs_price"].notna().mean() < 1
-    assert (one.day[one.index.hour == 0].diff() == 1).mean() > 0.7  # days come in runs

@@ -10,8 +10,8 @@ from baselines import evaluate, make_agent
 from baselines.agents.policies.policy import load_policy
 from baselines.agents.policies.site_inputs import peak_value
 from baselines.learning import shaping
-from baselines.learning.run import Run
-from baselines.learning.shaping import ShapeSiteReward, Stagger, downtime_value
+from baselines.learning.run import Round, TrainingRun
+from baselines.learning.shaping import ShapeSiteReward, ShapeSiteRewardVector, downtime_value
 from cryptoas_gym import InputError, load_data
 from tests.markets import IDS, make, small_table
 
@@ -36,7 +36,7 @@ def test_downtime_has_its_price_at_the_usual_pace_and_more_when_scarce(hours_lef
 
 def test_a_shaped_month_differs_by_the_expected_credit_and_a_constant(monkeypatch):
     monkeypatch.setattr(shaping, "_scale", lambda hour, credit: 1 / 250)
-    envs, rng = ShapeSiteReward(months(3)), np.random.default_rng(0)
+    envs, rng = ShapeSiteRewardVector(months(3)), np.random.default_rng(0)
     observations, _ = envs.reset(seed=0)
     inner, rest, credited = envs.unwrapped, np.zeros(3), np.zeros(3)
     for _ in range(744):
@@ -53,20 +53,31 @@ def test_a_shaped_month_differs_by_the_expected_credit_and_a_constant(monkeypatc
     np.testing.assert_allclose(rest - credited, -at_the_start, rtol=1e-5)
 
 
-def test_other_tasks_are_not_shaped():
+def test_one_environment_is_shaped_as_a_vector_is():
+    one = ShapeSiteReward(make(SITE, small_table(62), period="2028-07-01:2028-08-01"))
+    many, rng = ShapeSiteRewardVector(months(1)), np.random.default_rng(0)
+    one.reset(seed=3), many.reset(seed=[3])
+    for action in 0.1 * rng.random((744, 7)):
+        assert one.step(action)[1] == pytest.approx(many.step(action[None])[1][0], rel=1e-5)
+
+
+def test_what_cannot_be_shaped_is_refused():
     with pytest.raises(InputError, match="site task"):
-        ShapeSiteReward(months(1, env_id=IDS[1]))
+        ShapeSiteRewardVector(months(1, env_id=IDS[1]))
+    with pytest.raises(InputError, match="SameStep"):
+        ShapeSiteRewardVector(gymnasium.make_vec(SITE, 1, data=small_table(62), period="all"))
+    with pytest.raises(InputError, match="this wrapper first"):
+        ShapeSiteReward(gymnasium.wrappers.NormalizeObservation(make(SITE, small_table(62))))
 
 
-def test_staggered_copies_start_all_over_the_month():
-    envs = Stagger(months(64))
-    observations, _ = envs.reset(seed=0)
-    hour = envs.unwrapped.decode(observations)
-    assert np.histogram(hour.site.hours_left, 4, (0, 744))[0].min() >= 5
-    assert len(set(hour.hour_of_day)) > 12
-    pace = hour.state.downtime_left_mwh / (12.5 * hour.site.hours_left)
-    assert pace.min() < 0.7 and pace.max() > 1.5
-    np.testing.assert_array_equal(envs.reset(seed=0)[0], observations)
+def test_the_copies_start_all_over_the_month():
+    from baselines.learning.sb3 import _training_env
+
+    run = TrainingRun("ppo", small_table(92, "2028-05-01"), "site")
+    this = Round(run, run.settings, run.env("train"), 0, 1, 8000, np.random.default_rng(0))
+    envs = _training_env(this)
+    hours_left = envs.env.unwrapped.decode(envs.reset()).site.hours_left
+    assert np.histogram(hours_left, 4, (0, 745))[0].min() >= 40
 
 
 def test_ppo_learns_a_site_with_a_feature_and_its_files_agree(tmp_path):
@@ -77,7 +88,7 @@ def test_ppo_learns_a_site_with_a_feature_and_its_files_agree(tmp_path):
     from baselines.learning.vec_env import SB3VecEnv
 
     table, features = load_data("simulated")["2028-01":"2028-10"], {"load_forecast": 0}
-    run = Run("ppo", table, "site", steps=32_000, features=features, discount=0.5)
+    run = TrainingRun("ppo", table, "site", steps=32_000, features=features, discount=0.5)
     record, env = train(run, tmp_path), run.env("validation")
     model, policy = PPO.load(tmp_path / "model.zip", device="cpu"), load_policy(tmp_path)
     assert model.gamma == 0.5

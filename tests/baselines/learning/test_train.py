@@ -10,7 +10,7 @@ import pytest
 
 from baselines import evaluate, make_agent
 from baselines.agents.policies.policy import SHIPPED, load_policy
-from baselines.learning.run import Run
+from baselines.learning.run import TrainingRun
 from baselines.learning.settings import SETTINGS
 from cryptoas_gym import InputError
 from tests.markets import IDS, flat_table, make, small_table
@@ -52,7 +52,7 @@ STEPS = {"ppo": 24_000, "sac": 24_000, "td3": 56_000}
 def test_it_learns_from_a_feature_and_keeps_the_best_policy(algorithm, tmp_path):
     from baselines.learning.network import algorithm_class
 
-    run = Run(algorithm, warned_table(), steps=STEPS[algorithm], features={"warning": 0})
+    run = TrainingRun(algorithm, warned_table(), steps=STEPS[algorithm], features={"warning": 0})
     record = train(run, tmp_path)
     assert share_of_the_gain(run, tmp_path) > 0.5
     env, model = (
@@ -69,7 +69,7 @@ def test_it_learns_from_a_feature_and_keeps_the_best_policy(algorithm, tmp_path)
 
 def test_a_learning_rate_of_zero_fails_that_test(tmp_path, monkeypatch):
     monkeypatch.setitem(SETTINGS, "ppo", replace(SETTINGS["ppo"], learning_rate=0.0))
-    run = Run("ppo", warned_table(), steps=STEPS["ppo"], features={"warning": 0})
+    run = TrainingRun("ppo", warned_table(), steps=STEPS["ppo"], features={"warning": 0})
     train(run, tmp_path)
     assert share_of_the_gain(run, tmp_path) < 0.05
 
@@ -119,7 +119,7 @@ def test_an_interrupted_run_ends_as_if_it_never_stopped(tmp_path):
         if done > 0.5:
             raise KeyboardInterrupt
 
-    run, resumed_at = Run("sac", small_table(), steps=12_000), []
+    run, resumed_at = TrainingRun("sac", small_table(), steps=12_000), []
     with pytest.raises(KeyboardInterrupt):
         train(run, tmp_path / "a", interrupt)
     assert (
