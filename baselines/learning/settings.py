@@ -13,6 +13,7 @@ MODULES = {
     "sac": STABLE_BASELINES,
     "td3": STABLE_BASELINES,
     "pathwise": "baselines.learning.pathwise",
+    "counterfactual": "baselines.learning.counterfactual",
 }
 
 
@@ -63,6 +64,24 @@ SETTINGS = {
         arguments={"gamma": 0.0, "batch_size": 512, "policy_delay": 4},
         policy={"net_arch": [64, 64], "n_critics": 1},
         action_noise=0.5,
+    ),
+    "counterfactual": Settings(
+        steps=40_000_000,
+        num_envs=512,  # 256 episodes, each played twice
+        learning_rate=3e-3,
+        arguments={
+            "n_steps": 744,
+            "exploration": 0.05,  # the chance of a random option, in the second play
+            "gae_lambda": 0.8,
+            "batch_size": 1024,
+            "critic_passes": 3,  # each computes the targets anew
+            "critic_updates": 32,
+            "actor_updates": 128,
+            "barrier": 0.5,  # $/MW, as is the next
+            "least_stakes": 20.0,
+        },
+        policy={"net_arch": [64, 64]},
+        validation_years=20,
     ),
 }
 SITE_SETTINGS = {
