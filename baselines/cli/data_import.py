@@ -36,7 +36,7 @@ def import_files(
         typer.Option(
             metavar="NAME=HEADER",
             help="For a file of an unknown kind: the header under which it has a series, such as "
-            "real_time_price, or its time. Repeat it for each.",
+            "real_time_price, or its time (time_end, if times end their intervals). Repeat it.",
         ),
     ] = None,
     timezone: Annotated[
@@ -47,7 +47,8 @@ def import_files(
 ) -> None:
     """Turn downloads from ERCOT, EIA, gridstatus and the Bitcoin sites into a market table."""
     from cryptoas_gym.errors import InputError
-    from cryptoas_gym.importing.importer import OUT_OPTION, import_data
+    from cryptoas_gym.importing.importer import import_data
+    from cryptoas_gym.importing.suggestions import OUT_OPTION
 
     columns: dict[str, list[str]] = {}
     for text in column or ():

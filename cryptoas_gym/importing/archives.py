@@ -4,6 +4,7 @@ import io
 import json
 import os
 import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +17,7 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing.replies import OPENING, replies
-from cryptoas_gym.importing.sources import ParquetSource, RowSource, TextSource
+from cryptoas_gym.importing.sources import ParquetSource, RowSource, TextSource, damaged
 
 # Ten years of 15-minute reports on every node are 350,000 files and about 13 GiB, in ZIPs two or
 # three deep. ERCOT's files pack at most 30 to 1.
@@ -33,6 +34,7 @@ _SYSTEM_FILE = re.compile(r"(^|/)(\.[^/.]|~\$|__MACOSX/|thumbs\.db$|desktop\.ini
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _PERCENT_STYLE = re.compile(rb'<cellXfs(?s:.*?)<xf [^>]*numFmtId="(9|10)"|formatCode="[0#.]+%')
 _BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_LOCAL_HEADER = struct.Struct("<4s2xH6x3L4x")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _OTHER_ARCHIVES = (b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh9", b"\xfd7zXZ")
 _DAMAGE = (
@@ -57,7 +59,7 @@ class Opener:
     """Walks what the user gave. A `File` must be read before the next is asked for."""
 
     def __init__(self, progress: Callable[[float], None] | None = None) -> None:
-        self._progress = progress
+        self._progress = progress or (lambda share: None)
         self._done = 0.0
         self._unpacked_bytes = 0
         self._unpacked_files = 0
@@ -83,6 +85,7 @@ class Opener:
         is_workbook, shows_percent = start.startswith(_OLD_WORKBOOK), False
         if is_zip:
             with zipfile.ZipFile(stream) as archive:
+                _trust_local_headers(stream, archive.infolist())
                 self._check_size(name, archive.infolist())
                 is_workbook = not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
                 if not is_workbook:
@@ -129,20 +132,17 @@ class Opener:
         self._allowed_bytes -= sum(sizes)
         self._unpacked_bytes += sum(sizes)
         self._unpacked_files += len(sizes)
-        if max(sizes, default=0) > MAX_FILE_BYTES:
-            limit = f"{MAX_FILE_BYTES >> 30} GiB for one file"
-        elif self._unpacked_bytes > MAX_TOTAL_BYTES:
-            limit = f"{MAX_TOTAL_BYTES >> 30} GiB in all"
-        elif self._unpacked_files > MAX_FILES:
-            limit = f"{MAX_FILES:,} files in all"
-        elif self._allowed_bytes < 0:
-            limit = f"{MAX_PACKING_RATIO} times its packed size"
-        else:
-            return
-        raise InputError(
-            f"{name} is too large: it unpacks past the limit of {limit}, far more than ERCOT's "
-            "reports need. If you trust it, unpack it yourself and give the files you need."
-        )
+        limits = {
+            f"{MAX_FILE_BYTES >> 30} GiB for one file": max(sizes, default=0) > MAX_FILE_BYTES,
+            f"{MAX_TOTAL_BYTES >> 30} GiB in all": self._unpacked_bytes > MAX_TOTAL_BYTES,
+            f"{MAX_FILES:,} files in all": self._unpacked_files > MAX_FILES,
+            f"{MAX_PACKING_RATIO} times its packed size": self._allowed_bytes < 0,
+        }
+        for limit in filter(limits.get, limits):
+            raise InputError(
+                f"{name} is too large: it unpacks past the limit of {limit}, far more than ERCOT's "
+                "reports need. If you trust it, unpack it yourself and give the files you need."
+            )
 
     def _worksheets(
         self, name: str, stream: IO[bytes], share: float, shows_percent: bool
@@ -159,8 +159,7 @@ class Opener:
 
     def _advance(self, share: float) -> None:
         self._done += share
-        if self._progress:
-            self._progress(min(self._done, 1.0))
+        self._progress(min(self._done, 1.0))
 
 
 @contextmanager
@@ -175,9 +174,7 @@ def reading(name: str) -> Iterator[None]:
     except NotImplementedError as error:  # a feature of ZIP or Parquet that the library lacks
         raise InputError(f"{name} cannot be read ({error}). Unpack it first.") from error
     except _DAMAGE as error:
-        raise InputError(
-            f"{name} is cut off or damaged ({error}). Download or save it again."
-        ) from error
+        raise damaged(name, error) from error
 
 
 def _files_at(path: Path) -> list[str]:
@@ -202,6 +199,16 @@ def _sources(name: str, stream: IO[bytes], start: bytes) -> Iterator[RowSource]:
         raise InputError(f"{name} is packed, but not as a ZIP. Unpack it first.")
     text = TextSource(name, stream, start)
     return replies(name, text.blocks()) if OPENING.match(text.opening) else iter([text])
+
+
+def _trust_local_headers(stream: IO[bytes], members: list[zipfile.ZipInfo]) -> None:
+    """A ZIP states each checksum and size twice, and ERCOT's central directory can be wrong."""
+    for member in members:
+        stream.seek(max(member.header_offset, 0))
+        mark, flags, *stated = _LOCAL_HEADER.unpack(stream.read(30).ljust(30, b"\0"))
+        # Streamed files and those over 4 GiB give these figures elsewhere.
+        if mark == b"PK\x03\x04" and not flags & 8 and all(0 < n < 0xFFFFFFFF for n in stated):
+            member.CRC, member.compress_size, member.file_size = stated
 
 
 def _check_sheet_sizes(name: str, archive: zipfile.ZipFile) -> None:

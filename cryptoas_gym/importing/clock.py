@@ -6,16 +6,16 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from statistics import median_low
 from typing import NamedTuple
 
-from cryptoas_gym.importing.dates import gaps_between, read_stamp
+from cryptoas_gym.importing import time_of_day
+from cryptoas_gym.importing.dates import gaps_between, read_stamp, tidied
 from cryptoas_gym.importing.header import Names, keys
-from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS, QUARTER_SECONDS
+from cryptoas_gym.importing.hours import DAY_SECONDS, HOUR_SECONDS, QUARTER_SECONDS
 from cryptoas_gym.importing.sheet import Sheet
-from cryptoas_gym.importing.sources import Row
 from cryptoas_gym.importing.zones import TimeZone, hints_at_zone, zone_in
 
 FLAG = keys("repeatedhourflag dstflag repeathourflag repeatedhour dst")
@@ -23,13 +23,10 @@ FLAGS = dict.fromkeys(keys("y yes true t 1 10"), True)  # "10" is the key of 1.0
 FLAGS |= dict.fromkeys((*keys("n no false f 0 00 nan"), ""), False)
 END = keys("intervalendutc intervalend intervalendlocal datetimeendingutc")
 _ZONE = keys("timezone tz utcoffset tzoffset gmtoffset")
-_ENDS = re.compile(
-    r"(?<![a-z])(end(ing|ed|time)?|he)(?![a-z])|(hour|interval|time|period)end", re.IGNORECASE
-)
 _OF_TIMES = re.compile(r"\b(time ?zone|times|timestamps|hours)\b", re.IGNORECASE)
-BEGINS = re.compile(r"begin|start", re.IGNORECASE)
 _ALL_END = re.compile(r"hours?[ -]ending|end of (the |each )?(hour|interval)", re.IGNORECASE)
 _HOUR = timedelta(hours=1)
+SKIPPED = 0  # the start of an empty row in the hour that clocks skip
 
 
 class Times(NamedTuple):
@@ -64,14 +61,19 @@ class Stamps(Clock):
     def times(self, sheet: Sheet) -> Times:
         column = time_column(sheet, self.time)
         if self.day and not any(read_stamp(sheet.rows[0][1][column])):
-            sheet = _joined(sheet, sheet.column(self.day), column)
+            times = time_of_day.clock_times(sheet.cells(column))
+            sheet = time_of_day.joined(sheet, sheet.column(self.day), column, times)
+        time_of_day.check_whole_times(sheet, column, is_report=not sheet.header.named)
+        are_ends = self.ends or marks_end(sheet, column)
         stamps = sheet.stamps(column, is_american=self.is_american or self.default is not None)
+        stamps = tidied(stamps, are_ends)
         seconds = _step(sheet, column, stamps)
-        back = seconds if self.ends or marks_end(sheet, column) else 0
-        moments = all_instants(sheet, column, stamps, self.default, back)
+        moments = all_instants(sheet, column, stamps, self.default, seconds * are_ends)
         shared = [n for n, own in enumerate(moments) if len(own) > 1 and self.shares_autumn]
         starts = [own[0] for own in moments] if shared else unfold(sheet, column, stamps, moments)
         check_starts(sheet, column, starts, seconds)
+        if not (are_ends or sheet.header.has(END)):
+            time_of_day.check_not_ends(sheet, column, stamps, starts)
         return Times(starts, seconds, shared=shared)
 
 
@@ -83,20 +85,13 @@ def time_column(sheet: Sheet, names: Names) -> int:
 
 
 def marks_end(sheet: Sheet, column: int) -> bool:
+    if sheet.header.ends.get(column):
+        sheet.note("Times are read as the ends of their intervals, as --column time_end says.")
+        return True
     texts = [sheet.header.names[column], *sheet.labels_of(column)]
     remarks = [text for text in sheet.remarks if _OF_TIMES.search(text) and _ALL_END.search(text)]
-    is_remarked = bool(remarks) and not any(map(BEGINS.search, texts + remarks))
-    return is_remarked or any(map(_ENDS.search, texts))
-
-
-def _joined(sheet: Sheet, day: int, column: int) -> Sheet:
-    rows: list[Row] = []
-    for (number, cells), stamp in zip(sheet.rows, sheet.stamps(day, is_american=True), strict=True):
-        whole = f"{stamp:%Y-%m-%d} {cells[column]}"
-        rows.append((number, [*cells[:column], whole, *cells[column + 1 :]]))
-    joined = sheet.part(rows)
-    joined.labels = [*sheet.labels, [""] * column + [sheet.header.names[day]]]  # for its zone
-    return joined
+    is_remarked = bool(remarks) and not any(map(time_of_day.BEGINS.search, texts + remarks))
+    return is_remarked or any(map(time_of_day.ENDS.search, texts))
 
 
 def _step(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
@@ -116,9 +111,8 @@ def _step(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
     if gaps and min(gaps) >= DAY_SECONDS - HOUR_SECONDS:
         cause = "is followed by no row for a day or more. Give a row for each hour."
         raise sheet.bad_cell(0, column, cause)
-    if (not gaps and _seconds(stamps[0]) % HOUR_SECONDS) or "realtime15min" in sheet.words(
-        ("market",)
-    ):
+    is_lone_quarter = not gaps and _seconds(stamps[0]) % HOUR_SECONDS
+    if is_lone_quarter or "realtime15min" in sheet.words(("market",)):
         return QUARTER_SECONDS
     step = math.gcd(HOUR_SECONDS, *gaps)
     return step if step % 300 == 0 else QUARTER_SECONDS  # which `check_starts` then refuses
@@ -158,8 +152,10 @@ def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> Tim
     if zone := stated_zone(sheet, columns):
         return TimeZone(zone.local) if zone.local and given == zone.local else zone
     is_other = _row_zones(sheet) or any(hints_at_zone(sheet.header.names[c]) for c in columns)
-    if fallback := (default if sheet.is_from_texas and not is_other else None) or given:
-        return TimeZone(fallback)
+    if default and sheet.is_from_texas and not is_other:
+        return TimeZone(default)
+    if given:
+        return TimeZone(given, sheet.context.local_zone)
     plain = re.sub(r"\s*\(.*", "", sheet.header.names[columns[0]]) or "time"
     cause = (
         "has no time zone that is known, so clock changes are ambiguous. Give each time an offset "
@@ -176,15 +172,21 @@ def _moments(stamp: datetime, zone: tzinfo) -> list[int]:
     return [] if first > second else [first] if first == second else [first, second]
 
 
-def _observes_dst(stamps: list[datetime], zone: tzinfo) -> bool:
-    """Whether the file skips or repeats an hour when these clocks do."""
-    count = Counter(stamp for stamp in stamps if not stamp.tzinfo and not stamp.minute)
-    return any(
-        (len(_moments(stamp + _HOUR, zone)) == 2 and count[stamp + _HOUR] > count[stamp])
-        or (not _moments(stamp + _HOUR, zone) and stamp + _HOUR not in count)
-        for stamp in list(count)
-        if stamp + 2 * _HOUR in count and stamp.hour < 4
-    )
+def _change_days(stamps: list[datetime], zone: tzinfo) -> set[date]:
+    """The days on which these times skip or repeat an hour just as this zone's clocks do."""
+    count = Counter(s for s in stamps if s.hour < 5 and not s.minute and not s.tzinfo)
+    return {
+        s.date()
+        for s in count
+        if (len(_moments(s, zone)) == 2 and count[s] > max(count[s - _HOUR], count[s + _HOUR]) > 0)
+        or (not _moments(s + _HOUR, zone) and not count[s + _HOUR] and count[s + 2 * _HOUR])
+    }
+
+
+def _observes_dst(sheet: Sheet, stamps: list[datetime], zone: tzinfo, back: int) -> bool:
+    """An empty row counts as a skipped one."""
+    held = [s for index, s in enumerate(stamps) if s.hour < 5 and not sheet.is_empty(index)]
+    return any(_change_days([s - timedelta(seconds=by) for s in held], zone) for by in {0, back})
 
 
 def all_instants(
@@ -200,27 +202,35 @@ def all_instants(
     if all(stamp.tzinfo for stamp in stamps):
         return [[round(stamp.timestamp()) - back] for stamp in stamps]
     zone, local = zone_of(sheet, [column], default)
-    if local and _observes_dst(stamps, local):
+    if local and _observes_dst(sheet, stamps, local, back):
+        sheet.note(f"Times are read in {local}, not {zone}: they change when its clocks do.")
         zone = local
     elif local and any(local.utcoffset(s) != zone.utcoffset(s) for s in stamps):
         sheet.note(
-            f"Times are read as {zone} all year, as the file says. If its clocks change with "
-            f"the season, pass --timezone {local}."
+            f"Times are read as {zone} all year, as stated. If the file's clocks change with the "
+            f"season, pass --timezone {local}."
         )
-    # ERCOT names an interval by the clock at its start, plus its length. Others read the clock.
-    by_start = back and not _observes_dst(stamps, zone)
+    # An end is the clock at that moment, or as ERCOT has it, the clock at the start plus the
+    # length. Its old load files have one in spring and the other in autumn, so each day decides.
+    by_clock = _change_days(stamps, zone) if back else set()
     moments = []
-    for stamp in stamps:
+    for index, stamp in enumerate(stamps):
         if stamp.tzinfo:
-            own = [round(stamp.timestamp()) - back]
+            moments.append([round(stamp.timestamp()) - back])
+            continue
+        at_start = _moments(stamp - timedelta(seconds=back), zone)
+        at_end = [moment - back for moment in _moments(stamp, zone)] if back else at_start
+        if not (at_start and at_end) and sheet.is_empty(index):
+            moments.append([SKIPPED])
         else:
-            if stamp.microsecond:  # a spreadsheet's 01:59:59.997
-                stamp = (stamp + timedelta(seconds=0.5)).replace(microsecond=0)
-            own = _moments(stamp - timedelta(seconds=back), zone) if by_start else []
-            own = own or [moment - back for moment in _moments(stamp, zone)]
-        moments.append(own)
-    cause = f"is in the hour that clocks skip in spring, in {zone}. Check the file's time zone."
-    sheet.refuse(column, (not own for own in moments), cause)
+            moments.append(at_end or at_start if stamp.date() in by_clock else at_start or at_end)
+    cause = (
+        f"is in the hour that clocks skip in spring, in {zone}. If the row is a placeholder, "
+        "delete it. If times end their intervals, pass --column time_end=FILE:HEADER. Change the "
+        "time zone only if the file's clocks never change, since that moves every summer hour."
+    )
+    has_rows = any(map(any, moments))
+    sheet.refuse(column, (not (own and has_rows) for own in moments), cause)
     return moments
 
 
@@ -245,7 +255,7 @@ def unfold(
 
 
 def instants(sheet: Sheet, column: int, default: tzinfo | None = None, back: int = 0) -> list[int]:
-    stamps = sheet.stamps(column, is_american=default is not None)
+    stamps = tidied(sheet.stamps(column, is_american=default is not None), bool(back))
     return unfold(sheet, column, stamps, all_instants(sheet, column, stamps, default, back))
 
 

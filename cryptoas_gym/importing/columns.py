@@ -9,8 +9,8 @@ from statistics import median
 
 from cryptoas_gym.importing import qualifiers
 from cryptoas_gym.importing.header import Header, Names, header_words, key
+from cryptoas_gym.importing.hours import HOUR_SECONDS
 from cryptoas_gym.importing.qualifiers import MARKETS, Words, invalid, is_about, known, words
-from cryptoas_gym.importing.readings import HOUR_SECONDS
 from cryptoas_gym.importing.schemas import DAILY
 from cryptoas_gym.importing.sheet import Sheet, filled
 from cryptoas_gym.importing.sources import Options, UnclearError
@@ -36,12 +36,6 @@ _PLAUSIBLE = {
     **dict.fromkeys(LOAD_COLUMNS, (200, 2e6, "MW", "GW")),
 }
 _PLAUSIBLE_FROM = datetime(2019, 1, 1, tzinfo=UTC).timestamp()
-
-
-class LeftOutError(UnclearError):
-    """These rows hold something else. It is an error only if the file has no others."""
-
-    cause = ""
 
 
 @lru_cache(maxsize=256)
@@ -179,7 +173,7 @@ def values(
         factor = 1
     elif factor != 1 or given or into != series:
         unit = ", ".join(sorted(found - MARKETS.keys()) + ([f"times {given:g}"] if given else []))
-        sheet.note(f"{series} is converted ({unit}) to {qualifiers.unit_of(series)}.")
+        sheet.note(f"{series} is converted ({unit}) to {qualifiers.UNITS[kind]}.")
     numbers = sheet.numbers(column, factor * (given or 1), percent=kind == "deployment")
     return into, _checked(sheet, kind, column, numbers)
 
@@ -207,27 +201,19 @@ def _refusal(
     elif is_other and not qualifiers.foreign(found):
         what, fix = str(error), "Leave the file out, or correct what it says"
     else:
-        what = str(error)
-        fix = f"Give it in {qualifiers.unit_of(series)}, or give the FACTOR that converts it"
+        what, unit = str(error), qualifiers.UNITS[qualifiers.kind_of(series)]
+        fix = f"Give it in {unit}, or give the FACTOR that converts it"
         options = sheet.option(series, column, "*FACTOR")
     cause = f"{sheet.header.names[column]!r} {what}"
     text = str(sheet.error(0, f"{cause}. {fix}."))
-    if not (is_other or coins):
-        return UnclearError(text, options)
-    refusal = LeftOutError(text, options)
-    refusal.cause = cause
-    return refusal
+    return UnclearError(text, options, cause if is_other or coins else "")
 
 
-def refuse_truth_values(sheet: Sheet, series: str, column: int) -> None:
-    if qualifiers.kind_of(series) != "deployment":  # where true and false are fair rates
-        truths = (isinstance(cell, bool) for cell in sheet.cells(column))
-        sheet.refuse(column, truths, "is not a number. Correct it, or empty it.")
-
-
-def check_size(
+def check_cells(
     sheet: Sheet, series: str, column: int, numbers: list[float], starts: Sequence[int | None]
 ) -> None:
+    truths = (isinstance(c, bool) and "_deployment" not in series for c in sheet.cells(column))
+    sheet.refuse(column, truths, "is not a number. Correct it, or empty it.")
     if series not in _PLAUSIBLE or sheet.header.named.get(column):
         return
     low, high, unit, other = _PLAUSIBLE[series]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from enum import IntEnum
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -30,6 +31,7 @@ class Context:
     fill: bool = False
     stage: Stage = Stage.FIRST
     timezone: tzinfo | None = None  # of times that do not state theirs
+    local_zone: ZoneInfo | None = None  # if that is a fixed offset, the zone that may be meant
     aliases: tuple[Any, ...] = ()  # each `--column`; below, those that some file matched
     used_aliases: set[Any] = field(default_factory=set)
     # By schema: the date orders that its files proved, and how they label clock-change days.

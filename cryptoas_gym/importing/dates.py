@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import pairwise
 
@@ -39,6 +39,22 @@ def read_stamp(cell: object) -> Either:
     elif isinstance(cell, int | float):
         stamp = _from_number(cell)
     return (stamp, stamp) if stamp and stamp.year in YEARS else (None, None)
+
+
+def is_date(cell: object) -> bool:
+    return any(stamp and stamp.time() == time() for stamp in read_stamp(cell))
+
+
+def tidied(stamps: list[datetime], are_ends: bool) -> list[datetime]:
+    """Round 01:59:59.997 up, as also an end at 01:59. Date a midnight by the 23:00 before it."""
+    half, minute = timedelta(seconds=0.5), timedelta(minutes=1)
+    stamps = [(s + half).replace(microsecond=0) if s.microsecond else s for s in stamps]
+    stamps = [s.replace(second=0) + minute if are_ends and s.minute == 59 else s for s in stamps]
+    order = dict.fromkeys(s.replace(tzinfo=None) for s in stamps)
+    back = {b: a for a, b in pairwise(order) if b < a}  # in a sorted file, 24:00 written as 00:00
+    if back and all(a.hour == 23 and b == datetime.combine(a, time()) for b, a in back.items()):
+        return [s + timedelta(days=s.replace(tzinfo=None) in back) for s in stamps]
+    return stamps
 
 
 def gaps_between(times: Iterable[int]) -> list[int]:
@@ -106,10 +122,7 @@ def _from_number(number: float) -> datetime | None:
     if 36_526 <= number < 73_000:
         return _EXCEL_DAY_ZERO + timedelta(minutes=round(number * 1440))
     if 2000_01_01 <= number < 2100_01_01:
-        try:
-            return datetime.strptime(str(int(number)), "%Y%m%d")
-        except ValueError:
-            return None
+        return _read_text(f"{int(number)}T00")[0]
     for per_second in (1, 1e3, 1e6, 1e9):
         if 9e8 <= number / per_second < 4e9:
             return datetime.fromtimestamp(number / per_second, UTC)

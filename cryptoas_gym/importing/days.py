@@ -10,7 +10,7 @@ from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing.clock import Clock, Times, instants, marks_end, stated_zone, time_column
 from cryptoas_gym.importing.dates import gaps_between
 from cryptoas_gym.importing.header import keys
-from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
+from cryptoas_gym.importing.hours import DAY_SECONDS, HOUR_SECONDS
 from cryptoas_gym.importing.sheet import Sheet
 
 _CLOSE_TIME = keys("timeclose closetime")
@@ -68,9 +68,7 @@ class Adjustments(Snapshots):
 
     def times(self, sheet: Sheet) -> Times:
         moments = instants(sheet, time_column(sheet, self.time), UTC)
-        if (
-            0 < median_low(gaps_between(moments) or [0]) < 2 * DAY_SECONDS
-        ):  # daily figures after all
+        if 0 < median_low(gaps_between(moments) or [0]) < 2 * DAY_SECONDS:  # daily after all
             return Bars(self.time, may_be_sparse=True).times(sheet)
         ends = [moment - moment % DAY_SECONDS + DAY_SECONDS for moment in moments]
         days = [*sorted(set(ends)), max(ends) + _ADJUSTMENT_DAYS * DAY_SECONDS]

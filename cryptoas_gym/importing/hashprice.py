@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.readings import DAY_SECONDS
-from cryptoas_gym.importing.wording import stretches
+from cryptoas_gym.importing.hours import DAY_SECONDS, stretches
 from cryptoas_gym.table import hours_of, unix_seconds
 
 _DERIVED = "hashprice is computed from the Bitcoin price and difficulty, without fees"

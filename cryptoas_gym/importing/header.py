@@ -48,12 +48,20 @@ def header_words(text: str) -> qualifiers.Words:
     return qualifiers.words(without_zone(inside)) | qualifiers.known(outside)
 
 
+def names_other_quantity(text: str) -> bool:
+    """Whether a column that seems to be load is something else, as "ERCOT (Solar)" is."""
+    unknown = header_words(text) - qualifiers.known(text)
+    is_price = {"usd", "price", "lmp", "spp"} & set(qualifiers.pieces(text))
+    return bool(is_price) or any(word.isalpha() and len(word) > 2 for word in unknown)
+
+
 class Header:
     def __init__(self, names: Sequence[str]) -> None:
         self.names = [name.strip() for name in names]
         self.keys = [key(name) for name in self.names]
         # For the columns that the user named: the factor that they gave, if any.
         self.named: dict[int, float | None] = {}
+        self.ends: dict[int, bool] = {}  # for a column named as times: whether by `time_end`
         self._found: dict[Names, list[int]] = {}
 
     @cached_property
@@ -75,5 +83,4 @@ class Header:
         return self._found[names]
 
     def has(self, names: Names) -> bool:
-        found = self._found.get(names)  # a year of reports asks a million times
-        return bool(self.matches(names) if found is None else found)
+        return bool(self.matches(names))

@@ -1,15 +1,17 @@
 """From a date and an hour ending, as ERCOT labels rows, to Unix seconds across clock changes."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 
-from cryptoas_gym.importing.clock import BEGINS, FLAG, FLAGS, Clock, Times, zone_of
+from cryptoas_gym.importing.clock import FLAG, FLAGS, Clock, Stamps, Times, zone_of
 from cryptoas_gym.importing.context import Stage
+from cryptoas_gym.importing.hours import HOUR_SECONDS, QUARTER_SECONDS
 from cryptoas_gym.importing.numbers import read_number
-from cryptoas_gym.importing.readings import HOUR_SECONDS, QUARTER_SECONDS
 from cryptoas_gym.importing.sheet import Sheet
+from cryptoas_gym.importing.time_of_day import BEGINS, joined
 from cryptoas_gym.importing.zones import CENTRAL
 
 # A spreadsheet shows 24:00 as 0:00, 12:00 AM, or midnight of a day about 1900.
@@ -19,6 +21,7 @@ _HOUR = re.compile(
 )
 
 Label = tuple[int, bool]  # the hour ending, and whether it is the repeated one
+Changes = dict[date, set[Label]]  # the labels of each day on which the clocks change
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,25 @@ class HourEnding(Clock):
         day, hour = sheet.column(self.day), sheet.column(self.time)
         if BEGINS.search(sheet.header.names[hour]):
             raise sheet.bad_cell(0, hour, "is when the hour begins. Give the hour ending, 1 to 24.")
-        days = [stamp.date() for stamp in sheet.stamps(day, is_american=bool(self.default))]
+        stamps = sheet.stamps(day, is_american=bool(self.default))
+        rows = list(zip(map(datetime.date, stamps), _labels(sheet, hour), strict=True))
+        if stamps[0].hour == rows[0][1][0] or stamps[-1].hour == rows[-1][1][0]:
+            # The dates are really the times at which the hours end, so 24 is under the next day.
+            return Stamps(self.day, ends=True, default=self.default).times(sheet)
         zone = zone_of(sheet, [hour, day], self.default)
-        clock = zone.local if zone.local and sheet.header.has(FLAG) else zone.clock
-        starts = _hour_starts(sheet, days, hour, clock)
+        is_local = sheet.header.has(FLAG) and zone.clock is not sheet.context.timezone
+        clock = zone.local if zone.local and is_local else zone.clock
+        changes: Changes = defaultdict(set)
+        for own, label in set(rows):
+            if _local_day(own, clock)[1] != 24:
+                changes[own].add(label)
+        # Such a day with 24 labels has a spare row or an unflagged one. Clock times allow both.
+        is_irregular = zone.local or 24 in map(len, changes.values())
+        if is_irregular and not (self.interval or sheet.header.has(FLAG)):
+            times = [f"{ending}:00{'*' * again}" for _, (ending, again) in rows]
+            ends = Stamps(self.time, ends=True, default=self.default)
+            return ends.times(joined(sheet, day, hour, times))
+        starts = _hour_starts(sheet, rows, changes, hour, clock)
         if not self.interval:
             return Times(starts, HOUR_SECONDS)
         column = sheet.column(self.interval)
@@ -43,12 +61,9 @@ class HourEnding(Clock):
         return Times([start + int(n - 1) * QUARTER_SECONDS for start, n in pairs], QUARTER_SECONDS)
 
 
-def _hour_starts(sheet: Sheet, days: list[date], column: int, zone: tzinfo) -> list[int]:
-    labels = _labels(sheet, column)
-    changes: dict[date, set[Label]] = {}
-    for day, label in zip(days, labels, strict=True):
-        if _local_day(day, zone)[1] != 24:
-            changes.setdefault(day, set()).add(label)
+def _hour_starts(
+    sheet: Sheet, rows: list[tuple[date, Label]], changes: Changes, column: int, zone: tzinfo
+) -> list[int]:
     # A report on part of such a day cannot show how the day is numbered. The other files do.
     partial = [day for day in changes if len(changes[day]) < _local_day(day, zone)[1]]
     for day in partial:
@@ -57,7 +72,7 @@ def _hour_starts(sheet: Sheet, days: list[date], column: int, zone: tzinfo) -> l
     if partial:
         sheet.context.wait_until(Stage.HOURS)
     starts = []
-    for index, (day, (hour, again)) in enumerate(zip(days, labels, strict=True)):
+    for index, (day, (hour, again)) in enumerate(rows):
         midnight, hours = _local_day(day, zone)
         if again and (hours != 25 or hour not in (2, 3, 25)):
             cause = f"hour ending {hour} of {day} is flagged as repeated, but clocks do not go back"

@@ -1,7 +1,6 @@
 """The import, from paths to a checked market table."""
 
 import os
-import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import tzinfo
 from pathlib import Path
@@ -11,16 +10,15 @@ import pandas as pd
 
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.events import with_listed_events
-from cryptoas_gym.importing import hashprice, naming
+from cryptoas_gym.importing import hashprice, naming, suggestions
 from cryptoas_gym.importing.archives import Opener
 from cryptoas_gym.importing.context import Context
+from cryptoas_gym.importing.hours import some, stretches
 from cryptoas_gym.importing.loader import Loader
 from cryptoas_gym.importing.merge import merge_own_columns
 from cryptoas_gym.importing.schemas import PROGRAMS
-from cryptoas_gym.importing.sources import Options
 from cryptoas_gym.importing.span import shared_table
-from cryptoas_gym.importing.wording import some, stretches
-from cryptoas_gym.importing.zones import zone_in
+from cryptoas_gym.importing.zones import WITH_DST, zone_in
 from cryptoas_gym.table import (
     BITCOIN_COLUMNS,
     DEFAULT_ZONE,
@@ -34,30 +32,15 @@ from cryptoas_gym.table import (
 )
 
 AnyPath = str | os.PathLike[str]
-OUT_OPTION = "--out table.parquet"  # it ends a suggested command
-_PLACEHOLDERS = {
-    "=": f"A --column's NAME is one of {', '.join(naming.SERIES)}; or time.",
-    "=HEADER": "HEADER is the column that holds the series.",
-    "*FACTOR": "FACTOR multiplies the values: dollars per euro, say, or 1 to keep them.",
-    "ZONE": "ZONE is that of the file's times, such as America/New_York or UTC-5.",
-}
+_ANCILLARY = "ancillary prices (reg_up_price and the others)"
+_BITCOIN = "a Bitcoin price or hashprice (btc_price, hashprice)"
+_REPORTS = "ERCOT's report {}, Historical {}, holds it by the year, and {} for recent days."
 _WHERE = {
-    "real_time_price": (
-        "real_time_price. ERCOT's report NP6-785-ER, Historical RTM Load Zone and Hub Prices, "
-        "holds it by the year, and NP6-905-CD by the interval for every node."
-    ),
-    "day_ahead_price": (
-        "day_ahead_price. ERCOT's report NP4-180-ER, Historical DAM Load Zone and Hub Prices, "
-        "holds it by the year, and NP4-190-CD by the day for every node."
-    ),
-    "ancillary": (
-        "ancillary prices (reg_up_price and the others). ERCOT's report NP4-181-ER, Historical DAM "
-        "Clearing Prices for Capacity, holds them by the year, and NP4-188-CD by the day."
-    ),
-    "bitcoin": (
-        "a Bitcoin price or hashprice (btc_price, hashprice). Coin Metrics' community file btc.csv "
-        "holds both; Yahoo Finance, CoinGecko, CoinMarketCap and Investing.com have the price."
-    ),
+    "real_time_price": _REPORTS.format("NP6-785-ER", "RTM Load Zone and Hub Prices", "NP6-905-CD"),
+    "day_ahead_price": _REPORTS.format("NP4-180-ER", "DAM Load Zone and Hub Prices", "NP4-190-CD"),
+    _ANCILLARY: _REPORTS.format("NP4-181-ER", "DAM Clearing Prices for Capacity", "NP4-188-CD"),
+    _BITCOIN: "Coin Metrics' community file btc.csv holds both; Yahoo Finance, CoinGecko, "
+    "CoinMarketCap and Investing.com have the price.",
 }
 
 
@@ -89,24 +72,24 @@ def import_data(
     context = Context(zone.strip().upper(), day_first, fill, aliases=naming.parse(columns or {}))
     if timezone is not None:
         if not (found := zone_in(str(timezone))):
-            raise InputError(f"Unknown time zone {timezone!r}. {_PLACEHOLDERS['ZONE']}")
+            raise InputError(f"Unknown time zone {timezone!r}. {suggestions.ABOUT_ZONE}")
         context.timezone = found.clock
+        context.local_zone = found.local or WITH_DST.get(found.clock.utcoffset(None))
     loader = _read(paths, context, Opener(progress))
     attrs = loader.attrs()
     made: list[str] = []  # notes on how series were made; errors about gaps show them too
     spanned: list[str] = []
-    series = loader.merger.hourly(fill, made)
     is_ercot = loader.is_ercot(attrs)
-    if is_ercot:
-        series = {name: own for name, own in series.items() if not _is_listed(name, own)}
     try:
+        series = loader.merger.hourly(fill, made)
+        series = {n: own for n, own in series.items() if not (is_ercot and _is_listed(n, own))}
         _require(series, loader)
         hashprice.complete(series, made)
         optional = [name for name in LOAD_COLUMNS if name in series.keys() - loader.limiting]
         table = shared_table(series, optional, fill, spanned)
     except InputError as error:
-        left_out = [note for note in attrs["notes"] if ": Left out: " in note][:5]
-        raise InputError("\n  ".join([str(error), *left_out, *made])) from None
+        choices = [n for n in attrs["notes"] if ": Left out: " in n or ": Taken as " in n][:5]
+        raise InputError("\n  ".join([str(error), *choices, *made])) from None
     attrs["notes"] += made + spanned
     table = hashprice.derive(table, attrs["notes"])
     for name, values in merge_own_columns(context.own_columns, table.index).items():
@@ -118,10 +101,9 @@ def import_data(
     return with_listed_events(table) if is_ercot else table
 
 
-def series_in(paths: AnyPath | Iterable[AnyPath], zone: str = DEFAULT_ZONE) -> set[str]:
-    """The series that these files give, whether or not they make a whole table."""
-    found = _read(paths, Context(zone.strip().upper()), Opener()).merger.series
-    return {name.removesuffix("_sats") for name in found}
+def series_in(paths: Iterable[AnyPath], zone: str) -> dict[str, pd.Series]:
+    """The series that these files give, by Unix second, whether or not they make a table."""
+    return _read(paths, Context(zone), Opener()).merger.hourly(False, [])
 
 
 def _read(paths: AnyPath | Iterable[AnyPath], context: Context, opener: Opener) -> Loader:
@@ -139,32 +121,10 @@ def _read(paths: AnyPath | Iterable[AnyPath], context: Context, opener: Opener) 
             "header as the file does."
         )
     if asked := [option for error in loader.unclear for option in error.options]:
-        causes += _command(given if len(given) < 50 else ["FILE..."], context, asked)
+        causes += suggestions.command(given if len(given) < 50 else ["FILE..."], context, asked)
     if causes:
         raise InputError("\n".join(causes))
     return loader
-
-
-def _command(paths: Sequence[AnyPath], context: Context, asked: Options) -> list[str]:
-    """The user's command again, with the options that would settle what is unclear."""
-    arguments = [str(path) for path in paths]
-    arguments += [] if context.zone == DEFAULT_ZONE else ["--zone", context.zone]
-    arguments += ["--fill"] if context.fill else []
-    arguments += {None: [], True: ["--day-first"], False: ["--month-first"]}[context.day_first]
-    arguments += ["--timezone", str(context.timezone)] if context.timezone else []
-    kept = [
-        ("--column", f"{own.name}={own.text}")
-        for own in context.aliases
-        if own in context.used_aliases
-        and not any(text.endswith(f":{own.header}*FACTOR") for _, text in asked)
-    ]
-    options = [word for option in dict.fromkeys([*kept, *asked]) for word in option]
-    legend = [text for word, text in _PLACEHOLDERS.items() if any(word in own for own in options)]
-    ask = (
-        "Check this command against the file, edit it and run it (in Python: columns=, timezone=)."
-    )
-    command = f"  cryptoas data import {shlex.join(arguments + options)} {OUT_OPTION}"
-    return [" ".join([ask, *legend]), command]
 
 
 def _is_listed(name: str, values: pd.Series) -> bool:
@@ -182,12 +142,12 @@ def _require(series: dict[str, pd.Series], loader: Loader) -> None:
     found = {name: values for name, values in series.items() if len(values)}
     missing = [name for name in ENERGY_COLUMNS if name not in found]
     if not loader.has_whole_table:
-        missing += [] if any(map(is_program_price, found)) else ["ancillary"]
+        missing += [] if any(map(is_program_price, found)) else [_ANCILLARY]
     if not loader.has_whole_table or found.keys() & {"difficulty", "hashprice_sats"}:
-        missing += [] if found.keys() & set(BITCOIN_COLUMNS) else ["bitcoin"]
+        missing += [] if found.keys() & set(BITCOIN_COLUMNS) else [_BITCOIN]
     if not missing:
         return
-    lines = [f"Missing: {_WHERE[name]}" for name in missing]
+    lines = [f"Missing: {name}. {_WHERE[name]}" for name in missing]
     if missing[0] in ENERGY_COLUMNS:
         lines.append(f"If a file has it under another name, pass --column {missing[0]}=HEADER.")
     no_zone = loader.other_points and missing[0] in ENERGY_COLUMNS

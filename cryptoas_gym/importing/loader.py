@@ -12,12 +12,12 @@ from cryptoas_gym.importing.clock import FLAGS
 from cryptoas_gym.importing.context import Context, DeferredError, Stage
 from cryptoas_gym.importing.days import Snapshots
 from cryptoas_gym.importing.header import Names, keys
+from cryptoas_gym.importing.hours import some
 from cryptoas_gym.importing.merge import Merger
 from cryptoas_gym.importing.recognise import sheets_of
 from cryptoas_gym.importing.schemas import AREA, GRID, TEXAN_POINTS, Schema
 from cryptoas_gym.importing.sheet import Sheet
 from cryptoas_gym.importing.sources import UnclearError, UnknownFileError
-from cryptoas_gym.importing.wording import some
 from cryptoas_gym.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS, is_program_price
 
 _WANTED = "Leave it out, or say what it holds."
@@ -37,7 +37,7 @@ class Loader:
         self.merger = Merger()
         self.other_points: set[str] = set()
         self._waiting: list[tuple[Schema, Sheet]] = []
-        self._files: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        self._files: dict[tuple[str, str], set[str]] = defaultdict(set)  # by given path and schema
         self._tables: dict[str, set[str]] = {}  # the series that each market table gave
         self._reported: set[str] = set()  # the series that known reports gave
         self._named: dict[str, set[str]] = {}  # energy prices named by --column, by place
@@ -71,7 +71,7 @@ class Loader:
     def _read_file(self, file: File) -> None:
         try:
             for schema, sheet in sheets_of(file, self.context, _WANTED):
-                self._files[file.given][schema.title].add(file.name)
+                self._files[file.given, schema.title].add(file.name)
                 if self._keep_rows(schema, sheet):
                     self._read_sheet(schema, sheet)
         except UnknownFileError:
@@ -201,18 +201,17 @@ class Loader:
 
     def _listing(self) -> list[str]:
         """A line for each path that the user gave; for very many, a line for each schema."""
-        if len(self._files) <= _MAX_LISTED_PATHS:
-            return [
-                f"{name}: {title}"
-                for given, schemas in self._files.items()
-                for title, names in schemas.items()
-                for name in _name_files(given, names)
-            ]
-        by_schema: dict[str, list[str]] = defaultdict(list)
-        for schemas in self._files.values():
-            for title, names in schemas.items():
-                by_schema[title] += sorted(names)
-        return [f"{some(names, 5)}: {title}" for title, names in by_schema.items()]
+        is_short = len({given for given, _ in self._files}) <= _MAX_LISTED_PATHS
+        groups: dict[tuple[str, str], set[str]] = defaultdict(set)
+        for (given, title), names in self._files.items():
+            groups[given if is_short else "the paths given", title] |= names
+        return [
+            f"{name}: {title}"
+            for (given, title), names in groups.items()
+            for name in (
+                sorted(names) if len(names) <= 12 else [f"{len(names):,} files in {given}"]
+            )
+        ]
 
 
 def _keep(sheet: Sheet, names: Names, kept: set[str]) -> bool:
@@ -222,10 +221,6 @@ def _keep(sheet: Sheet, names: Names, kept: set[str]) -> bool:
     rows = zip(sheet.rows, sheet.words(names), strict=True)
     sheet.rows = [row for row, word in rows if word in kept]
     return bool(sheet.rows)
-
-
-def _name_files(given: str, names: set[str]) -> list[str]:
-    return sorted(names) if len(names) <= 12 else [f"{len(names):,} files in {given}"]
 
 
 def _kept_notes(attrs: dict[Any, Any]) -> list[Any]:

@@ -4,26 +4,41 @@ import math
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing.hours import HOUR_SECONDS, QUARTER_SECONDS, moment, some, stretches
 from cryptoas_gym.importing.qualifiers import kind_of
-from cryptoas_gym.importing.readings import (
-    DAY_SECONDS,
-    HOUR_SECONDS,
-    QUARTER_SECONDS,
-    Rank,
-    Reading,
-)
-from cryptoas_gym.importing.wording import moment, some, stretches
 
-_FIELDS = (*Reading._fields[2:], "file")
 # Files agree if they differ only by rounding: to the cent, or to single precision.
 _HALF_CENT = 0.005001
 _RELATIVE_TOLERANCE = 1e-6
 _ROUNDING = {"deployment": 1e-6, "load": 0.500001}
+
+
+class Rank(IntEnum):
+    """Where files give different kinds of value for one interval, the highest kind is used."""
+
+    NOT_ON_OFFER = 0  # an empty program price or load in a market table
+    SHARED = 1  # one value for both autumn hours, from a file that does not tell them apart
+    PLAIN = 2
+    PAIR_MEAN = 3  # of a zone's time- and energy-weighted prices
+    ENERGY_WEIGHTED = 4  # what load pays
+
+
+class Reading(NamedTuple):
+    series: str
+    seconds: int  # its duration
+    start: int  # Unix seconds; for a daily figure, when its day has ended
+    value: float
+    row: int
+    rank: Rank = Rank.PLAIN
+    spread: float = 0.0  # how far a value of another rank may lie from it and still agree
+    issued: float = 0.0  # of several forecasts or corrections, the highest counts; 0 if unknown
 
 
 class Merger:
@@ -48,15 +63,12 @@ class Merger:
         self.files.append(file)
         return series
 
-    @property
-    def series(self) -> set[str]:
-        return {series for series, _ in self._packed}
-
     def hourly(self, fill: bool, notes: list[str]) -> dict[str, pd.Series]:
         """Each series by the hour's start in Unix seconds. NaN means not on offer."""
         parts = defaultdict(list)
         for (series, seconds), packed in self._packed.items():
-            rows = pd.DataFrame(np.array(packed).reshape(-1, len(_FIELDS)), columns=_FIELDS)
+            fields = (*Reading._fields[2:], "file")
+            rows = pd.DataFrame(np.array(packed).reshape(-1, len(fields)), columns=fields)
             rows = self._corrected(series, seconds, rows.astype({"start": "int64"}), notes)
             rows = self._agree(series, _latest_issues(series, rows, notes), seconds)
             if seconds < HOUR_SECONDS:
@@ -122,10 +134,8 @@ class Merger:
             )
             starts = rows["start"][differs]
             when = moment(starts.iloc[0] - starts.iloc[0] % HOUR_SECONDS)
-            if seconds == DAY_SECONDS:
-                when += (
-                    f" (the figure of {pd.Timestamp(starts.iloc[0] - 1, unit='s'):%Y-%m-%d} UTC)"
-                )
+            if seconds > HOUR_SECONDS:
+                when += f" (the figure of {pd.Timestamp(starts.iloc[0] - 1, unit='s').date()} UTC)"
             elif seconds < HOUR_SECONDS:
                 when += f" (the interval from {moment(starts.iloc[0])[11:16]})"
             more = f" They differ at {starts.nunique():,} times in all." * (starts.nunique() > 1)

@@ -5,17 +5,19 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import columns, hashprice, qualifiers
-from cryptoas_gym.importing.clock import check_starts, instants, marks_end, time_column
+from cryptoas_gym.importing import clock, columns, hashprice, qualifiers, time_of_day
+from cryptoas_gym.importing.dates import tidied
 from cryptoas_gym.importing.header import Header, header_words, key, keys
+from cryptoas_gym.importing.hours import HOUR_SECONDS
+from cryptoas_gym.importing.merge import Rank, Reading
 from cryptoas_gym.importing.numbers import read_number
-from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
 from cryptoas_gym.importing.schemas import GRID, PROGRAMS, PUBLISHED, Schema
 from cryptoas_gym.importing.sheet import Sheet, is_blank
 from cryptoas_gym.table import (
@@ -87,7 +89,9 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
     series = list(filter(is_series, names))
     is_whole = set(ENERGY_COLUMNS) <= set(series)
     tag_columns = _qualifying(sheet, names, when, is_whole)
-    starts = instants(sheet, when, back=HOUR_SECONDS * marks_end(sheet, when))
+    hourly = set(series) - set(BITCOIN_COLUMNS) or set(series)
+    sheet.value_columns = [column for column, name in enumerate(names) if name in hourly]
+    starts = _starts(sheet, when)
     frame: dict[str, Any] = {}
     for column, name in enumerate(names):
         if column in (when, *tag_columns) or (not name and all(map(is_blank, sheet.cells(column)))):
@@ -101,7 +105,7 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
         elif is_series(name):
             frame |= (found := _series(sheet, column, name, tag_columns, series))
             for into in found if set(ENERGY_COLUMNS).isdisjoint(series) else ():
-                columns.check_size(sheet, into, column, found[into].tolist(), starts)
+                columns.check_cells(sheet, into, column, found[into].tolist(), starts)
         else:
             frame[name] = _own(sheet, column)
     times = pd.to_datetime(starts, unit="s", utc=True)
@@ -115,12 +119,19 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
 
 def _time_column(sheet: Sheet) -> int:
     """The column named as a time, or else the first, where pandas writes its index."""
-    column = time_column(sheet, _TIME) if sheet.header.has(_TIME) else 0
-    hours = [other for other in sheet.header.matches(("hourending",)) if other != column]
-    if hours and not any(stamp.hour for stamp in sheet.stamps(column)[:24]) and sheet.rows[1:]:
-        options = [*sheet.option("date", column), *sheet.option("hour_ending", hours[0])]
-        raise sheet.unclear(0, column, "has no hour. Give each row its whole time.", options)
-    return column
+    return clock.time_column(sheet, _TIME) if sheet.header.has(_TIME) else 0
+
+
+def _starts(sheet: Sheet, column: int) -> list[int]:
+    """Each row's hour. Empty rows in the hour that clocks skip are removed from the sheet."""
+    time_of_day.check_whole_times(sheet, column, is_report=False)
+    are_ends, stamps = clock.marks_end(sheet, column), tidied(sheet.stamps(column), False)
+    starts = clock.instants(sheet, column, back=HOUR_SECONDS * are_ends)
+    is_as_we_write = stamps[0].tzinfo and sheet.header.names[column] in ("time", "")
+    if not (are_ends or is_as_we_write):
+        time_of_day.check_not_ends(sheet, column, stamps, starts)
+    sheet.rows = list(compress(sheet.rows, starts))
+    return list(filter(None, starts))
 
 
 def _qualifying(sheet: Sheet, names: list[str], when: int, is_whole: bool) -> list[int]:
@@ -207,7 +218,7 @@ def _own(sheet: Sheet, column: int) -> pd.Series:
 def read(sheet: Sheet) -> Iterator[Reading]:
     frame = read_frame(sheet)
     starts = unix_seconds(hours_of(frame)).tolist()
-    check_starts(sheet, _time_column(sheet), starts, HOUR_SECONDS)
+    clock.check_starts(sheet, _time_column(sheet), starts, HOUR_SECONDS)
     sheet.context.table_attrs[sheet.name] = frame.attrs
     numeric = frame.select_dtypes("number").columns
     series = [name for name in numeric if is_series(name) or name == "hashprice_sats"]
@@ -223,7 +234,7 @@ def has_hourly_bitcoin(sheet: Sheet) -> bool:
     """Whether Bitcoin columns are hourly and have our names, and so are from a market table."""
     if not (sheet.header.has(("time",)) and {"btcprice", "hashprice"} & set(sheet.header.keys)):
         return False
-    stamps = sheet.stamps(time_column(sheet, ("time",)))
+    stamps = sheet.stamps(clock.time_column(sheet, ("time",)))
     return len({stamp.date() for stamp in stamps}) * 2 < len(set(stamps))
 
 

@@ -19,11 +19,12 @@ CURRENCIES = (
 MARKETS = {"realtime": "real_time_price", "dayahead": "day_ahead_price"}
 _SIGNS = {"€": "eur", "£": "gbp", "¥": "jpy", "₹": "inr", "₩": "krw", "₽": "rub", "₿": "btc"}
 _SIGNS |= {"$": "usd", "¢": "cents", "%": "percent", "/": "per"}
+_WORD_BREAK = re.compile(  # in camel case, and round digits
+    r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=\d)(?=[a-zA-Z])|(?<=[a-zA-Z])(?=\d)"
+)
 _PHRASES = (
-    (
-        r"\b(real ?time|day ?ahead|(mega|kilo|giga) ?watt( ?hours?)?)\b",
-        lambda m: m[0].replace(" ", ""),
-    ),
+    (r"(?<=\breal) (?=time\b)|(?<=\bday) (?=ahead\b)", ""),
+    (r"\b(mega|kilo|giga) ?watt(?: ?(hours?))?\b", r"\1watt\2"),
     (r"\b(5|15) min(ute)?s?\b|(?<=\b[gtpe]h)( per)? s(ec|econd)?\b", ""),
     (r"\b([kmg]) wh\b", r"\1wh"),
     (r"\b(per cent|0 (to )?100)\b", "percent"),
@@ -36,8 +37,8 @@ _PHRASES = (
     (r"\bx?(btc|xbt)z?(?=[a-z]{3,5}\b)", "btc "),
 )
 _SPELLINGS = {
-    "realtime": "rt|rtm|rtd|rtpd|sced|rtspp|rtmspp|rtlmp|rtm?mcpc",
-    "dayahead": "da|dam|daspp|damspp|dam?lb?mp|dam?mcpc",
+    "realtime": "rt|rtm|rtd|rtpd|sced|rtspp|rtm(lzhb)?spp|rtlmp|rtm?mcpc",
+    "dayahead": "da|dam|daspp|dam(lzhb)?spp|dam?lb?mp|dam?mcpc",
     "usd": "dollars?|usdt|usdc|busd|fdusd",
     "cents": "cent|cts",
     "minutes": "min|mins",
@@ -83,7 +84,7 @@ _SLOTS = {
     "deployment": ({"percent": 0.01, "minutes": 1 / 60}, *_ANY_MARKET),
     "load": (_MEGAWATTS, {"forecast": 1.0}, *_ANY_MARKET),
 }
-_WANTED = {
+UNITS = {
     "price": "$/MWh",
     "btc_price": "dollars",
     "hashprice": "$ per PH/s per day",
@@ -114,14 +115,9 @@ class MismatchError(QualifierError):
 @lru_cache(maxsize=4096)
 def pieces(text: str) -> tuple[str, ...]:
     """ "usdHashprice ($/PH)" becomes usd, hashprice, usd, per, ph."""
-    text = re.sub(
-        r"(?i)[kmg]wh?", lambda unit: unit[0].title(), unicodedata.normalize("NFKC", text)
-    )
-    text = re.sub(
-        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=\d)(?=[a-zA-Z])|(?<=[a-zA-Z])(?=\d)",
-        " ",
-        text,
-    ).lower()
+    text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"(?i)[kmg]wh?", lambda unit: unit[0].title(), text)
+    text = _WORD_BREAK.sub(" ", text).lower()
     text = re.sub(r"(?<=\d)\.(?=\d)", "", text)  # "0.1" is no range from 0 to 1
     text = re.sub(r"[\W_]+", " ", "".join(f" {_SIGNS[c]} " if c in _SIGNS else c for c in text))
     for phrase, spelling in _PHRASES:
@@ -221,7 +217,3 @@ def convert(series: str, found: Words) -> tuple[str, float]:
         factor *= factors.pop()[0] if factors else 1
     in_bitcoin = kind == "hashprice" and found & {"sats", "btc"}
     return "hashprice_sats" if in_bitcoin else series, factor
-
-
-def unit_of(series: str) -> str:
-    return _WANTED[kind_of(series)]

@@ -10,14 +10,16 @@ from datetime import datetime
 
 from cryptoas_gym.importing import columns
 from cryptoas_gym.importing.clock import FLAG, Stamps, Times, instants, time_column
+from cryptoas_gym.importing.dates import read_stamp
 from cryptoas_gym.importing.header import header_words, key
+from cryptoas_gym.importing.hours import HOUR_SECONDS
+from cryptoas_gym.importing.merge import Rank, Reading
 from cryptoas_gym.importing.qualifiers import MARKETS, Words, market_in
-from cryptoas_gym.importing.readings import HOUR_SECONDS, Rank, Reading
 from cryptoas_gym.importing.schemas import BY_CLOCK, BY_ROW, ENERGY, PROGRAMS, TEXAN_POINTS, Schema
 from cryptoas_gym.importing.sheet import Sheet
 from cryptoas_gym.importing.sources import UnclearError
 from cryptoas_gym.importing.zones import CENTRAL
-from cryptoas_gym.table import ENERGY_COLUMNS
+from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS
 
 _REAL_TIME_ANCILLARY = (
     "Left out: real-time ancillary prices. The table holds the day-ahead market's (NP4-181-ER)."
@@ -35,31 +37,31 @@ def read(schema: Schema, sheet: Sheet) -> list[Reading]:
     if schema.clock is BY_CLOCK:  # any market's prices may be laid out like this
         is_texan = not schema.point or sheet.context.zone.startswith(TEXAN_POINTS)
         sheet.is_from_texas = _is_from_history(sheet) if sheet.context.timezone else is_texan
+    sheet.value_columns = [c for own in schema.values.values() for c in sheet.header.matches(own)]
     readings: list[Reading] = []
     others = []
     for series, part, tags in _parts(schema, sheet):
         try:
             readings += _read_part(schema, part, series, tags, schema.clock.times(part))
-        except columns.LeftOutError as error:
+        except UnclearError as error:
             others.append(error)
     for other in others:
-        if not readings:
+        if not (readings and other.mismatch):
             raise other
-        sheet.note(f"Left out: the rows where {other.cause}.")
+        sheet.note(f"Left out: the rows where {other.mismatch}.")
     return readings
 
 
 def _parts(schema: Schema, sheet: Sheet) -> Iterator[tuple[str, Sheet, dict[int, str]]]:
     """Rows that name the same series, and say the same in each qualifying column."""
     tag_columns = columns.qualifying(sheet, schema.columns)
-    if not schema.by:
-        yield from (("", part, tags) for part, tags in sheet.parts(tag_columns))
-        return
-    by = sheet.column(schema.by[0])
-    for part, tags in sheet.parts([by, *tag_columns]):
-        if not (word := key(tags[by])):
+    by = sheet.column(schema.by[0]) if schema.by else 0
+    for part, tags in sheet.parts([by, *tag_columns] if schema.by else tag_columns):
+        if not schema.by:
+            yield "", part, tags
+        elif not (word := key(tags[by])):
             raise part.bad_cell(0, by, "names no program or series. Fill it in.")
-        if series := schema.by[1].get(word):
+        elif series := schema.by[1].get(word):
             yield series, part, tags | {by: " ".join(header_words(tags[by]))}  # as in "RRS (RT)"
         else:
             sheet.note(f"Left out: the unknown {sheet.header.names[by]} {word.upper()[:30]!r}.")
@@ -87,14 +89,16 @@ def _read_part(
                 name = series
             try:
                 name, numbers = columns.values(sheet, name, column, found, times.seconds)
+                columns.check_cells(sheet, name, column, numbers, times.starts)
             except UnclearError as error:
-                # A name that only resembles one of ours need not stop the other columns.
-                if sheet.header.keys[column] in names:
+                # A name that only resembles one of ours need not stop the other columns. Nor
+                # need what was taken for load, in a file that the user names for its prices.
+                is_extra = series in LOAD_COLUMNS and wanted.keys() - LOAD_COLUMNS
+                is_needed = column in sheet.header.named or not is_extra
+                if is_needed and sheet.header.keys[column] in names:
                     raise
                 unread.append((column, error))
                 continue
-            columns.refuse_truth_values(sheet, name, column)
-            columns.check_size(sheet, name, column, numbers, times.starts)
             values[name] = numbers
     for column, cause in unread:
         if not values:
@@ -114,20 +118,22 @@ def _market(schema: Schema, sheet: Sheet, column: int, found: Words, times: Time
         return "realtime"  # ERCOT's day-ahead market is hourly
     if market := stated or market_in(" ".join(sheet.remarks)):
         return market
-    by_name = market_in(sheet.file_name)
-    if schema.market:
-        if by_name in (None, schema.market) or schema.corrects:
-            return schema.market
-        if sheet.header.has(FLAG):
-            sheet.note("Taken as day-ahead prices, despite its name: it has that report's columns.")
-            return schema.market
-    elif schema.clock is BY_CLOCK and _is_from_history(sheet):
-        if by_name != "realtime":
-            sheet.note("Taken as day-ahead prices: it is laid out as the history's files of them.")
-            return "dayahead"
-    elif by_name:
+    names = [*re.findall(r"(?i)[^/\\]+\.zip(?=/)", sheet.name), sheet.file_name]
+    by_name = next(filter(None, map(market_in, names[::-1])), None)
+    if schema.market and (by_name in (None, schema.market) or schema.corrects):
+        return schema.market
+    if schema.market and sheet.header.has(FLAG):
+        sheet.note(
+            "Taken as day-ahead prices, despite its name: it has all that report's columns. If "
+            f"they are not, pass --column 'real_time_price=FILE:{sheet.header.names[column]}'."
+        )
+        return schema.market
+    if by_name:
         sheet.note(f"Taken as {MARKETS[by_name]}, as only the file's name says which it is.")
         return by_name
+    if schema.clock is BY_CLOCK and _is_from_history(sheet):
+        sheet.note("Taken as day-ahead prices: it is laid out as the history's files of them.")
+        return "dayahead"
     raise UnclearError(
         f"{sheet.name} has hourly prices but no 'Market' column, so they could be real-time or "
         "day-ahead. Say which they are.",
@@ -189,13 +195,10 @@ def _readings(
 def _with_issue_times(schema: Schema, sheet: Sheet, readings: list[Reading]) -> list[Reading]:
     """The last correction counts. So does the last forecast from before its day, or else the
     first from before its hour: no hour may see a forecast that did not exist yet."""
+    posted = _POSTED_IN_NAME.search(sheet.file_name)
     if sheet.header.has(schema.issued):
         issued = instants(sheet, time_column(sheet, schema.issued), CENTRAL)
-    elif posted := _POSTED_IN_NAME.search(sheet.file_name):
-        try:
-            stamp = datetime.strptime(posted[1] + posted[2], "%Y%m%d%H%M%S")
-        except ValueError:
-            return readings
+    elif posted and (stamp := read_stamp(f"{posted[1]}T{posted[2]}")[0]):
         issued = [int(stamp.replace(tzinfo=CENTRAL).timestamp())] * len(readings)
     else:
         return readings

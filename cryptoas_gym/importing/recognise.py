@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from typing import Any
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import naming, own_table
+from cryptoas_gym.importing import naming, own_table, suggestions
 from cryptoas_gym.importing.archives import File, reading
 from cryptoas_gym.importing.context import Context
 from cryptoas_gym.importing.dates import read_stamp
@@ -32,7 +32,9 @@ def sheets_of(file: File, context: Context, wanted: str) -> Iterator[tuple[Schem
         for source in file.open_sources():
             if not (match := _find_sheet(source, context)):
                 if cause := _why_unknown(source):
-                    unknown.append((source.name, cause, _options(source, context.zone)))
+                    name, sample = re.split(r"[/\\]", source.name)[-1], _header_and_rows(source)
+                    options = suggestions.options_for(name, *sample, context.zone) if sample else []
+                    unknown.append((source.name, cause, options))
                 continue
             _count_page(source, match[1])
             headers += 1
@@ -96,7 +98,8 @@ def _find_sheet(source: RowSource, context: Context) -> tuple[Schema, Sheet] | N
         if sheet.delimiter and sheet.rows:
             _check_widths(sheet, source.ends_mid_line)
         if only and schema.point and schema.title not in context.points:
-            context.points[schema.title] = _points(source, number, only.column)
+            sample = (row[only.column :][:1] for _, row in islice(source.rows(number, None), 2000))
+            context.points[schema.title] = set(map(str.upper, filled(chain(*sample))))
         return schema, sheet
     return None
 
@@ -117,12 +120,6 @@ def _count_page(source: RowSource, sheet: Sheet) -> None:
         terms = asked.items() if isinstance(asked, dict) else ()
         same = sorted(f"{k}={v}" for k, v in terms if isinstance(v, str | float) and k != "page")
         sheet.context.pages[int(pages), f"{sheet.schema} {same}"][int(page)] = sheet.name
-
-
-def _points(source: RowSource, after: int, column: int) -> set[str]:
-    """Settlement points to suggest, should the one asked for not be there."""
-    rows = source.sample(after)
-    return {str(cells[column]).strip().upper() for _, cells in rows if len(cells) > column} - {""}
 
 
 def _take_labels(sheet: Sheet, top: Iterator[Row], number: int) -> int:
@@ -229,17 +226,9 @@ def _header_and_rows(source: RowSource) -> tuple[list[str], list[Sequence[Any]],
     """Of an unknown file: the last row before the first that holds a time, and the titles above."""
     top = list(_top(source))
     if top and top[-1][0] == 0:  # Parquet and JSON have only names on top
-        top += islice(source.rows(0, None), 2)
+        top += islice(source.rows(0, None), 50)
     for at, ((_, names), (_, cells)) in enumerate(pairwise(top)):
         if len(filled(names)) > 1 and any(any(read_stamp(cell)) for cell in cells[: len(names)]):
             titles = [" ".join(filled(row)) for _, row in top[:at]]
-            return [str(n).strip() for n in names], [row for _, row in top[at + 1 : at + 3]], titles
+            return [str(n).strip() for n in names], [row for _, row in top[at + 1 :]], titles
     return None
-
-
-def _options(source: RowSource, zone: str) -> list[tuple[str, str]]:
-    if not (found := _header_and_rows(source)):
-        return []
-    names, rows, titles = found
-    clues = (" ".join(filled(rows[0])), *titles, re.split(r"[/\\]", source.name)[-1])
-    return naming.suggest(names, rows, clues, zone)

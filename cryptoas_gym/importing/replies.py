@@ -9,7 +9,7 @@ from msgspec import DecodeError, Raw
 from msgspec.json import Decoder
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.sources import Filter, Row, RowSource
+from cryptoas_gym.importing.sources import Filter, Row, RowSource, damaged
 
 MAX_BYTES = 1 << 29
 _MAX_LISTS = 100_000
@@ -95,8 +95,7 @@ def replies(name: str, blocks: Iterator[str]) -> Iterator[RowSource]:
         is_lone_value = isinstance(whole, _Records) and len(whole) == 1
         found = [] if is_lone_value else list(_lists(whole, "", {}))
     except (RecursionError, DecodeError) as error:
-        cause = f"is cut off or damaged JSON ({str(error)[:80]})"
-        raise InputError(f"{name} {cause}. Download or save it again.") from error
+        raise damaged(name, f"it is not whole JSON: {str(error)[:80]}") from error
     sources = [
         JsonSource(f"{name}, list {n} {key}".strip() if len(found) > 1 else name, key, *rest)
         for n, (key, *rest) in enumerate(found[:_MAX_LISTS], 1)

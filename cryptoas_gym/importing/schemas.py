@@ -14,12 +14,12 @@ from statistics import median
 
 from cryptoas_gym.importing.clock import Clock, Stamps
 from cryptoas_gym.importing.days import Adjustments, Bars, Snapshots
-from cryptoas_gym.importing.header import Header, Names, keys
+from cryptoas_gym.importing.header import Header, Names, keys, names_other_quantity
 from cryptoas_gym.importing.hour_ending import HourEnding
 from cryptoas_gym.importing.sheet import Sheet
 from cryptoas_gym.importing.sources import UnclearError
 from cryptoas_gym.importing.zones import CENTRAL
-from cryptoas_gym.table import BITCOIN_COLUMNS
+from cryptoas_gym.table import BITCOIN_COLUMNS, LOAD_COLUMNS
 
 ENERGY = "energy_price"  # real-time or day-ahead, as the file's market says
 BY_ROW = "row's_price"  # the series that the schema's `by` column names
@@ -49,7 +49,10 @@ class Schema:
         return tuple(filter(None, (*times, *self.needs, self.point, by, any_value)))
 
     def fits(self, header: Header) -> bool:
-        return all(map(header.has, self.columns)) and not header.has(self.unless)
+        if not all(map(header.has, self.columns)) or header.has(self.unless):
+            return False
+        loads = [c for name in LOAD_COLUMNS for c in header.matches(self.values.get(name, ()))]
+        return not loads or not all(names_other_quantity(header.names[c]) for c in loads)
 
 
 # Electricity prices

@@ -1,6 +1,7 @@
 """The rows below a header, read a column at a time. Errors name the file and the row."""
 
 import copy
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -32,6 +33,7 @@ class Sheet:
         self.remarks = list(source.remarks)  # titles and footnotes
         self.is_from_texas = True  # if not, its schema's default time zone does not apply
         self.shows_percent = source.shows_percent
+        self.value_columns: list[int] = []
         self.open_row: int | None = None  # the last row, if no line break follows it
         self._marks: dict[int, set[str]] = {}
         self._whole: Sheet | None = None
@@ -43,9 +45,7 @@ class Sheet:
 
     def option(self, name: str, column: int, factor: str = "") -> Options:
         """The `--column` that names this column, in this file alone."""
-        file = re.match(r".+?\.[a-z]{3,7}(?=$|, )", self.file_name)
-        header = self.header.names[column]
-        return [("--column", f"{name}={file[0] + ':' if file else ''}{header}{factor}")]
+        return [column_option(name, self.header.names[column] + factor, self.file_name, True)]
 
     def part(self, rows: list[Row]) -> "Sheet":
         """Some of the rows. All of them still settle how a number is written."""
@@ -68,6 +68,11 @@ class Sheet:
         """All that a column says, in the rows of other parts too."""
         return set(filled(filter(None, (self._whole or self).cells(column))))
 
+    def is_empty(self, index: int) -> bool:
+        """Whether this row has no value for the table."""
+        numbers = (read_number(self.rows[index][1][column])[0] for column in self.value_columns)
+        return bool(self.value_columns) and all(n is not None and math.isnan(n) for n in numbers)
+
     def labels_of(self, column: int) -> list[str]:
         return filled(row[column] for row in self.labels if column < len(row))
 
@@ -89,8 +94,7 @@ class Sheet:
 
     def column(self, names: Names) -> int:
         """A column that the schema is known to have."""
-        columns = self.header.matches(names)
-        return columns[0] if len(columns) == 1 else self.only_one(columns)
+        return self.only_one(self.header.matches(names))
 
     def only_one(self, columns: Sequence[int]) -> int:
         if len(columns) > 1:
@@ -228,6 +232,12 @@ class Sheet:
             "`cryptoas data import --day-first` or `--month-first` (in Python, day_first=True "
             "or False).",
         )
+
+
+def column_option(name: str, header: str, file_name: str, alone: bool = False) -> tuple[str, str]:
+    """`time_end` always names its file, since it would shift any other that has the header."""
+    file = re.match(r".+?\.[a-z]{3,7}(?=$|, )", file_name) if alone or name == "time_end" else None
+    return "--column", f"{name}={file[0] + ':' if file else ''}{header}"
 
 
 def is_blank(cell: object) -> bool:

@@ -10,20 +10,21 @@ import io
 import json
 import re
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from cryptoas_gym.errors import InputError
 
 _HEADER_ROWS = 50
 _FOOT_ROWS = 8
-_SAMPLE_ROWS = 2000
 _BLOCK_CHARACTERS = 1 << 22
 _MAX_LINE_CHARACTERS = 1 << 20
+_OPEN_QUOTE = "a cell never ends, as when a quote is not closed"
 _DATA = re.compile(r"\W*\d")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
@@ -34,13 +35,18 @@ Options = Sequence[tuple[str, str]]  # of the command, each with its value
 class UnclearError(InputError):
     """The file does not say what it holds, and the user can: `options` are those to edit."""
 
-    def __init__(self, message: str, options: Options = ()) -> None:
+    def __init__(self, message: str, options: Options = (), mismatch: str = "") -> None:
         super().__init__(message)
         self.options = options
+        self.mismatch = mismatch  # what these rows hold instead; no error if the file has others
 
 
 class UnknownFileError(UnclearError):
     """The file is of no kind that we read."""
+
+
+def damaged(name: str, cause: object) -> InputError:
+    return InputError(f"{name} is cut off or damaged ({cause}). Download or save it again.")
 
 
 class Filter(NamedTuple):
@@ -76,10 +82,6 @@ class RowSource:
             if only is None or number > last or only.text in str(row[only.column]).upper():
                 yield number, row
 
-    def sample(self, after: int) -> list[Row]:
-        """The first rows below row `after`."""
-        return list(islice(self.rows(after, None), _SAMPLE_ROWS))
-
 
 class TextSource(RowSource):
     """Delimited text, read a block at a time."""
@@ -96,7 +98,7 @@ class TextSource(RowSource):
     def top(self) -> Iterator[Row]:
         """Try each delimiter in turn. The one that gave the header is left in `delimiter`."""
         first_line = self.opening[:2000].partition("\n")[0]
-        for self.delimiter in _likely_delimiters(first_line):
+        for self.delimiter in sorted(",;\t|", key=first_line.count, reverse=True):
             reader = self._reader(line[0] for line in _LINE.finditer(self.opening, 0, 65536))
             for row in islice(reader, _HEADER_ROWS):
                 yield reader.line_num, row
@@ -105,10 +107,6 @@ class TextSource(RowSource):
         blocks = self.blocks()
         rows = self._all_rows(blocks) if only is None else self._rows_with(only.text, blocks)
         return (row for row in rows if row[0] > after)
-
-    def sample(self, after: int) -> list[Row]:
-        lines = self.opening[:200_000].splitlines()[after : after + _SAMPLE_ROWS]
-        return [(0, line.replace('"', "").split(self.delimiter)) for line in lines]
 
     def _reader(self, lines: Any) -> Any:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
@@ -122,12 +120,12 @@ class TextSource(RowSource):
             for row in reader:
                 if row and row[-1].endswith("\0"):
                     if row != ["\0"]:
-                        raise self._open_quote(number)
+                        raise damaged(f"{self.name}, row {number}", _OPEN_QUOTE)
                     return
                 yield number, row
                 number = reader.line_num + 1
         except csv.Error as error:  # a cell past the reader's size limit
-            raise self._open_quote(number) from error
+            raise damaged(f"{self.name}, row {number}", _OPEN_QUOTE) from error
 
     def _rows_with(self, text: str, blocks: Iterator[str]) -> Iterator[Row]:
         number, given = 1, 0
@@ -149,16 +147,10 @@ class TextSource(RowSource):
 
     def _split(self, number: int, line: str) -> Row:
         if line.count('"') % 2 or len(line) > csv.field_size_limit():
-            raise self._open_quote(number)
+            raise damaged(f"{self.name}, row {number}", _OPEN_QUOTE)
         if '"' not in line and " " not in line and line.strip():  # most lines; four times as fast
             return number, line.rstrip("\r\n").split(self.delimiter)
         return number, next(self._reader([line]))
-
-    def _open_quote(self, number: int) -> InputError:
-        return InputError(
-            f"{self.name}, row {number}: a cell never ends, as when a quote is not closed. The "
-            "file is cut off or damaged: download or save it again."
-        )
 
     def _decode(self, stream: IO[bytes], start: bytes) -> Iterator[str]:
         """Blocks that end with a line. Read as Latin-1, then decoded again if not ASCII."""
@@ -179,15 +171,7 @@ class TextSource(RowSource):
                     self._has_bare_returns = "\r" in ends
                     yield block
             except UnicodeError as error:
-                raise InputError(
-                    f"{self.name} is cut off or damaged: it is not whole {encoding.upper()} text. "
-                    "Download or save it again."
-                ) from error
-
-
-@lru_cache(maxsize=64)
-def _likely_delimiters(line: str) -> list[str]:
-    return sorted(",;\t|", key=line.count, reverse=True)
+                raise damaged(self.name, f"it is not whole {encoding.upper()} text") from error
 
 
 def _foot(block: str, number: int) -> list[tuple[int, str]]:
@@ -224,8 +208,6 @@ class ParquetSource(RowSource):
     """The column names count as row 0."""
 
     def __init__(self, name: str, stream: IO[bytes]) -> None:
-        import pyarrow.parquet as pq
-
         super().__init__(name)
         self._file = pq.ParquetFile(stream)
         self.attrs = json.loads((self._file.metadata.metadata or {}).get(b"PANDAS_ATTRS", b"{}"))
@@ -235,10 +217,8 @@ class ParquetSource(RowSource):
         yield 0, ["" if name.startswith("__index_level_") else name for name in names]
 
     def rows(self, after: int, only: Filter | None) -> Iterator[Row]:
-        import pyarrow.compute as pc
-
         done = 0
-        for batch in self._file.iter_batches(1 << 16 if only else _SAMPLE_ROWS, use_threads=False):
+        for batch in self._file.iter_batches(1 << 16 if only else 2000, use_threads=False):
             numbers: Sequence[int] = range(done + 1, done + len(batch) + 1)
             done += len(batch)
             if only is not None:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.readings import DAY_SECONDS, HOUR_SECONDS
+from cryptoas_gym.importing.hours import DAY_SECONDS, HOUR_SECONDS, moment, runs, stretches
 from cryptoas_gym.importing.schemas import DAILY, PROGRAMS
-from cryptoas_gym.importing.wording import moment, runs, stretches
 from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS, TIMEZONE, is_program_price
 
 MAX_FILL_HOURS = 168
@@ -52,7 +51,7 @@ def shared_table(
     }
     _refuse_gaps(gaps, span, fill)
     for name, own in gaps.items():
-        table[name] = _filled(table[name], own, span, notes)
+        table[name] = fill_gaps(table[name], own, span, notes)
     table = table.loc[span]
     for name in table.columns[table.isna().any()].intersection([*programs, *LOAD_COLUMNS]):
         state = "not on offer" if name in programs else "lacks some values, which stay empty,"
@@ -105,7 +104,7 @@ def _refuse_gaps(gaps: dict[str, list[np.ndarray]], span: np.ndarray, fill: bool
         )
 
 
-def _filled(
+def fill_gaps(
     values: pd.Series, gaps: list[np.ndarray], span: np.ndarray, notes: list[str]
 ) -> pd.Series:
     """Only from earlier values, so that no hour sees its future."""

@@ -16,6 +16,7 @@ _REGIONS = {
     "mountain": ("America/Denver", -7),
     "pacific": ("America/Los_Angeles", -8),
 }
+WITH_DST: dict[object, ZoneInfo] = {timedelta(hours=h): ZoneInfo(n) for n, h in _REGIONS.values()}
 _PLACES = {
     r"cet|central european": "Europe/Berlin",
     r"eet|eastern european": "Europe/Helsinki",

@@ -1,6 +1,7 @@
 """Folders, ZIPs and their limits, and files that are not what they should be."""
 
 import io
+import struct
 import zipfile
 
 import pandas as pd
@@ -68,7 +69,7 @@ BAD_FILES = {
     "row 4: the file is cut off": REPORT + b"07/20/2023,1,LZ_WEST,5,N\n\n07/20/2023,1,HB",
     "row 3: the row has 4 cells": HEADER + ROW + ROW.replace(b"1.5,", b"") + ROW,
     "row 3: the row has 6 cells": HEADER + ROW + ROW.replace(b"1.5", b"1,234.5"),
-    "row 2: a cell never ends": HEADER + ROW.replace(b"2.5", b'"2.5') + ROW,
+    "row 2 .*a cell never ends": HEADER + ROW.replace(b"2.5", b'"2.5') + ROW,
     "row 2: 'about 5' under 'SettlementPointPrice'": REPORT + b"07/20/2023,1,LZ_WEST,about 5,N\n",
     "row 2: '9e9' under 'REGUP' is not within": HEADER + ROW.replace(b"2.5", b"9e9"),
     "row 2: '1,234'.*thousands separator": HEADER.replace(b",", b";") + b"07/20/2023;1;N;1,234;7\n",
@@ -160,3 +161,21 @@ def test_a_member_that_fails_its_checksum_is_refused(tmp_path):
     (tmp_path / "a.zip").write_bytes(content.replace(b"2.5", b"7.5"))
     with pytest.raises(InputError, match=r"a\.zip/a\.csv is cut off or damaged"):
         import_data(tmp_path)
+
+
+@pytest.mark.parametrize("change", [-7, 900])
+def test_a_zip_whose_central_directory_is_wrong_is_read_by_its_local_header(change, tmp_path):
+    """ERCOT published Native_Load_2026.zip like this."""
+    table = d.market()
+    book = d.save_workbook(tmp_path / "book", July=d.ancillary_archive(table))
+    packed = bytearray(d.zipped({"prices.xlsx": book.read_bytes()}))
+    at = packed.rindex(b"PK\x01\x02") + 16  # the checksum and the two sizes
+    struct.pack_into(
+        "<3L", packed, at, *(n + change for n in struct.unpack_from("<3L", packed, at))
+    )
+    (path := tmp_path / "prices.zip").write_bytes(packed)
+    d.assert_same(d.import_with_rest([path], table, d.ancillary_archive), table)
+    packed[14] ^= 1  # now the local checksum is wrong too
+    path.write_bytes(packed)
+    with pytest.raises(InputError, match="damaged"):
+        import_data(path)

@@ -32,7 +32,7 @@ OTHER_MARKETS = {
         ],
     ),
     "NYISO": (
-        ("Time Stamp", "Name", "LBMP ($/MWHr)"),
+        ("Start", "Name", "LBMP ($/MWHr)"),
         lambda start, price: [(f"{eastern(start):%m/%d/%Y %H:%M}", "WEST", price)],
     ),
     "by hour ending": (

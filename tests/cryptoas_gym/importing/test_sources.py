@@ -138,8 +138,8 @@ def test_indented_replies_one_after_another_with_python_s_nan(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ('{"data": [[1, 2], [3', "cut off or damaged JSON"),
-        ("[" * 5000, "cut off or damaged JSON"),
+        ('{"data": [[1, 2], [3', "cut off or damaged .*JSON"),
+        ("[" * 5000, "cut off or damaged .*JSON"),
         ('{"error": ["EQuery:Unknown asset pair"]}', "no list of records.*Unknown asset"),
         ('{"fields": ["date", "close"], "data": [["2023-01-01"]]}', "row 1: .* 2 fields"),
         ('{"fields": 5, "data": [{}, 7]}', "row 1"),

@@ -128,9 +128,9 @@ def test_what_a_file_says_of_its_times_outranks_the_option(times, above, tmp_pat
         (renamed(DAY_AHEAD, "HourEnding", "HourEnding (Central Africa)"), "f.csv", "--timezone"),
         (DAY_AHEAD | {"TimeZone": "JST"}, "f.csv", "--timezone ZONE"),
         (renamed(DAY_AHEAD, "HourEnding", "DeliveryHour (start)"), "dam.csv", "hour begins"),
-        (DAY_AHEAD, "rtm_hourly.csv", "real-time or day-ahead"),
+        (DAY_AHEAD, "rtm_hourly.csv", "Taken as real_time_price"),
         (DAY_AHEAD | {"Multiplier": 1000}, "f.csv", "FACTOR"),
-        (report(day_ahead_price=5.5) | {"date": "2026-07-14"}, "f.csv", "hour_ending=f.csv:Hour"),
+        (report(day_ahead_price=5.5) | {"date": "2026-07-14"}, "f.csv", "hour_ending=Hour"),
     ],
 )
 def test_a_report_that_departs_from_ercot_s(frame, name, cause, tmp_path):
@@ -244,10 +244,13 @@ def test_forecasts_under_our_name_keep_their_times_of_issue(tmp_path):
     [
         (
             {"SETTLEMENTDATE": clocks("Etc/GMT-10"), "TOTALDEMAND": 7000, "RRP": 50.5},
-            "'NAME=RRP\\*FACTOR' --column time_end=SETTLEMENTDATE --timezone",
+            "'NAME=RRP\\*FACTOR' --column time_end=f.csv:SETTLEMENTDATE --timezone",
         ),
-        ({"Time Stamp": clocks("Etc/GMT+5") + HOUR / 12, "LBMP": 50.5}, "'time_end=Time Stamp'"),
-        ({"GMTIntervalEnd": clocks("UTC"), "LMP": 50.5}, "time=GMTIntervalEnd --out"),
+        (
+            {"Time Stamp": clocks("Etc/GMT+5") + HOUR / 12, "LBMP": 50.5},
+            "'time_end=f.csv:Time Stamp'",
+        ),
+        ({"GMTIntervalEnd": clocks("UTC"), "LMP": 50.5}, "time_end=f.csv:GMTIntervalEnd --out"),
         ({"Node": ["AECI"], "Value": "LMP", "HE 1": 5, "HE 2": 6}, "a column for each hour"),
     ],
 )

@@ -1,4 +1,4 @@
-"""How notes and errors name hours and files."""
+"""Lengths of time, and how notes and errors name hours and files."""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -6,8 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from cryptoas_gym.importing.readings import HOUR_SECONDS
 from cryptoas_gym.importing.zones import CENTRAL
+
+QUARTER_SECONDS = 900
+HOUR_SECONDS = 3600
+DAY_SECONDS = 86_400
 
 
 def moment(unix_seconds: float) -> str:
