@@ -8,19 +8,21 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-import numpy as np
 import pandas as pd
 
 from cryptoas_gym.data import providers
 from cryptoas_gym.data.download import cache_dir, store, tidy
 from cryptoas_gym.data.ercot import ZONES
-from cryptoas_gym.data.providers import PROGRAM_CODES, OnShare, Piece, new_year
+from cryptoas_gym.data.providers import OnShare, Piece, new_year
 from cryptoas_gym.data.web import Client, WebError, is_url
 from cryptoas_gym.errors import InputError, unknown
+from cryptoas_gym.importing.hours import runs, stretches
 from cryptoas_gym.importing.importer import import_data, series_in
+from cryptoas_gym.importing.schemas import PROGRAMS
+from cryptoas_gym.importing.span import MAX_FILL_HOURS, fill_gaps
 from cryptoas_gym.table import (
     BITCOIN_COLUMNS,
     DEFAULT_ZONE,
@@ -29,16 +31,14 @@ from cryptoas_gym.table import (
     TIMEZONE,
     check_table,
     hours_of,
+    unix_seconds,
 )
 
 FIRST_YEAR = 2011
 HUBS = ("HB_BUSAVG", "HB_HOUSTON", "HB_HUBAVG", "HB_NORTH", "HB_PAN", "HB_SOUTH", "HB_WEST")
-_PROGRAM_ARCHIVE = "DAMASMCPC"
 _SETTLING = pd.Timedelta(days=30)  # after a period's end, providers still correct it
-_WEEK_HOURS = 168
-_SHORT_GAP_HOURS = 6
 
-Record = dict[str, str]  # where and when a piece came from
+Record = dict[str, Any]  # where and when a piece came from, and how much of its period it lacks
 
 
 class _Source(NamedTuple):
@@ -63,13 +63,15 @@ def fetch_data(
     """
     years, zone = _checked_years(years), zone.strip().upper()
     client, folder = Client(server, say), _folder(server)
-    given = series_in(with_files, zone) if with_files else set()
+    own = series_in(with_files, zone) if with_files else {}
+    given = {name.removesuffix("_sats") for name in own}
     sources = _sources(client, years, zone, given)
     for provider in dict.fromkeys(source.provider for source in sources):
         say(providers.TERMS[provider])
 
     tidy(folder)
     records: list[Record] = []
+    notes: list[str] = []
 
     def files_of(provider: str, hours: pd.DatetimeIndex | None = None) -> list[Path]:
         """Bring a provider's pieces into the cache: all, or those that hold some of `hours`."""
@@ -78,15 +80,24 @@ def fetch_data(
             for piece in pieces:
                 if hours is not None and not (piece.start <= hours[-1] and hours[0] < piece.end):
                     continue
+                is_past = _now() > piece.end + _SETTLING
                 try:
                     record = _obtain(piece, client, folder, partial(progress, piece.name))
                 except WebError as error:
-                    if provider == "EIA" and error.absent and _now() < piece.end:
-                        continue  # a new half year's file takes some days to appear
-                    raise InputError(
-                        f"{error} What was finished is kept: run the command again to go on from "
-                        f"here. Or get {', '.join(series)} another way, and pass --with FILE."
-                    ) from None
+                    record = _cached(piece, folder)
+                    if provider != "EIA" and not (record and is_past):
+                        raise InputError(
+                            f"{error} What was finished is kept: run the command again to go on "
+                            f"from here. Or get {', '.join(series)} another way, and pass --with."
+                        ) from None
+                    instead = "uses an earlier copy" if record else "is written without that load"
+                    notes.append(f"{error} The table {instead}: run the command again later.")
+                    if not record:
+                        continue
+                if is_past and record["missing_hours"]:
+                    cause = f"{piece.name} lacks {record['missing_hours']:,} hours of its period"
+                    notes.append(f"{cause}, and may be cut short. The next run asks for it again.")
+                    say(notes[-1])
                 progress(piece.name, 1)
                 paths.append(folder / piece.name)
                 records.append({"series": ", ".join(series), "provider": provider} | record)
@@ -94,15 +105,15 @@ def fetch_data(
 
     archives, bitcoin = files_of("ERCOT"), files_of("Coin Metrics")
     with tempfile.TemporaryDirectory() as scratch:
-        paths = [*_for_import(archives, bitcoin, given, Path(scratch)), *with_files]
+        paths = [*_for_import(archives, bitcoin, zone, given, Path(scratch)), *with_files]
         table = import_data(paths, zone, fill=True, progress=partial(progress, "Reading"))
     progress("Reading", 1)
     table = _within(table, years)
     _add_load(table, files_of("EIA", hours_of(table)))
     if with_files:
-        own = {"series": ", ".join(sorted(given)), "provider": "your files"}
-        records.append(own | _record(", ".join(map(str, with_files))))
-    table.attrs["sources"] = records
+        yours = {"series": ", ".join(sorted(given)), "provider": "your files"}
+        records.append(yours | _record(", ".join(map(str, with_files))))
+    table.attrs |= {"sources": records, "notes": table.attrs["notes"] + notes}
     return check_table(table, "The fetched table")
 
 
@@ -132,13 +143,18 @@ def _checked_years(given: Iterable[int]) -> list[int]:
 
 
 def _folder(server: str | None) -> Path:
-    """A mirror's files are kept apart, so that they never pass for the providers' own."""
+    """Each mirror's files are kept apart, so that they never pass for another server's."""
     if server is None:
         return cache_dir() / "fetched"
     with suppress(ValueError):
         parts = urlsplit(server)
         if is_url(server) and parts.hostname and parts.port != 0 and not set("?#@") & set(server):
-            return cache_dir() / ("fetched-from-" + re.sub(r"[^\w.]", "-", parts.hostname))
+            base = server.rstrip("/") + "/"
+            old = cache_dir() / ("fetched-from-" + re.sub(r"[^\w.]", "-", parts.hostname))
+            new = old.with_name(f"{old.name}-{hashlib.sha256(base.encode()).hexdigest()[:8]}")
+            # Version 0.2 had one folder for a host. It serves on if one server filled it.
+            is_own = {f'"{base}'.encode() in path.read_bytes() for path in old.glob("*.json")}
+            return old if is_own == {True} else new
     raise InputError(
         "--server must be a plain http(s) address such as http://127.0.0.1:8000, with no query "
         "or password. A password can go in your .netrc file."
@@ -148,14 +164,14 @@ def _folder(server: str | None) -> Path:
 def _sources(client: Client, years: list[int], zone: str, given: set[str]) -> list[_Source]:
     if not given >= {"real_time_price", "day_ahead_price"} and zone not in ZONES + HUBS:
         raise unknown("zone", zone, ZONES + HUBS)
-    archives = partial(providers.ercot_archives, client, years)
     # One Bitcoin series of the user's own keeps Coin Metrics' licence off the whole table.
     bitcoin = () if given & set(BITCOIN_COLUMNS) else BITCOIN_COLUMNS
-    programs = [name for name in PROGRAM_CODES if name != "ecrs_price" or years[-1] >= 2023]
+    programs = [name for name in PROGRAMS if name != "ecrs_price" or years[-1] >= 2023]
     everything = [
-        ("ERCOT", ["real_time_price"], archives(13061, "RTMLZHBSPP")),
-        ("ERCOT", ["day_ahead_price"], archives(13060, "DAMLZHBSPP")),
-        ("ERCOT", programs, archives(13091, _PROGRAM_ARCHIVE)),
+        *(
+            ("ERCOT", series, providers.ercot_archives(client, years, zone, series[0]))
+            for series in (["real_time_price"], ["day_ahead_price"], programs)
+        ),
         ("Coin Metrics", bitcoin, providers.coin_metrics_years(years)),
         ("EIA", LOAD_COLUMNS, providers.eia_halves(years)),
     ]
@@ -166,45 +182,65 @@ def _sources(client: Client, years: list[int], zone: str, given: set[str]) -> li
     ]
 
 
+def _cached(piece: Piece, folder: Path) -> Record:
+    """The record of an intact copy, with the number of hours that it lacks. Else nothing."""
+    with suppress(OSError, ValueError, KeyError, TypeError):  # absent, damaged or unreadable
+        record = json.loads((folder / f"{piece.name}.json").read_text(encoding="utf-8"))
+        content = (folder / piece.name).read_bytes()
+        if record["sha256"] != hashlib.sha256(content).hexdigest():
+            return {}
+        if "missing_hours" not in record:  # version 0.2 kept a reply without checking it
+            if _missing_hours(piece, content):
+                return {}
+            record["missing_hours"] = 0
+            with suppress(InputError):  # a cache that we may only read
+                store(folder / f"{piece.name}.json", json.dumps(record).encode())
+        return dict(record)
+    return {}
+
+
+def _missing_hours(piece: Piece, content: bytes) -> int:
+    hours = pd.date_range(piece.start, piece.end, freq="h", inclusive="left")
+    if not (held := hours.isin(piece.hours(content))).any():
+        raise ValueError("it has nothing for that period and zone")
+    return int((~held).sum())
+
+
 def _obtain(piece: Piece, client: Client, folder: Path, on_share: OnShare) -> Record:
-    """Put a piece in the cache, unless it is there and cannot have changed."""
-    path, beside = folder / piece.name, folder / f"{piece.name}.json"
-    kept: Record = {}
-    with suppress(OSError, ValueError, KeyError, TypeError):  # absent or damaged
-        record = json.loads(beside.read_text(encoding="utf-8"))
-        if record["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest():
-            published = pd.Timestamp(record.get("published", piece.end))
-            if published >= piece.end and pd.Timestamp(record["fetched"]) >= piece.end + _SETTLING:
-                return dict(record)
-            kept = record
-    url, published_at = piece.locate()
-    record = _record(client.address(url))
-    record |= {"published": published_at} if published_at else {}
-    if published_at and all(kept.get(key) == record[key] for key in ("address", "published")):
-        record["sha256"] = kept["sha256"]
-    else:
+    """Put a piece in the cache, unless it is there, is whole, and cannot have changed."""
+    kept = _cached(piece, folder)
+    is_whole = kept and not kept["missing_hours"]
+    is_final = pd.Timestamp(kept.get("published", piece.end)) >= piece.end
+    if is_whole and is_final and pd.Timestamp(kept["fetched"]) >= piece.end + _SETTLING:
+        return kept
+    url, published = piece.locate()
+    record = _record(client.address(url)) | ({"published": published} if published else {})
+    is_same = published and all(kept.get(key) == record[key] for key in ("address", "published"))
+    if not (is_same and (is_whole or not is_final)):
         content = piece.read(client, url, on_share)
-        store(path, content)
+        with providers.expecting(piece.name, record["address"]):
+            record["missing_hours"] = _missing_hours(piece, content)
+        store(folder / piece.name, content)
         record["sha256"] = hashlib.sha256(content).hexdigest()
-    store(beside, json.dumps(record).encode())
-    return dict(record)
+    store(folder / f"{piece.name}.json", json.dumps(kept | record).encode())
+    return kept | record
 
 
 def _for_import(
-    archives: list[Path], bitcoin: list[Path], given: set[str], scratch: Path
+    archives: list[Path], bitcoin: list[Path], zone: str, given: set[str], scratch: Path
 ) -> list[Path]:
     """The import refuses files that disagree, so each figure must come only once."""
-    paths = []
-    for path in archives:
-        if path.name.startswith(_PROGRAM_ARCHIVE) and given & PROGRAM_CODES.keys():
-            paths.append(scratch / f"{path.stem}.csv")
-            providers.without_programs(path, given).to_csv(paths[-1], index=False)
-        else:
-            paths.append(path)
+    replaced = given & set(PROGRAMS)
+    shared = [path for path in archives if replaced and providers.PROGRAM_ARCHIVE in path.name]
+    for name, values in series_in(shared, zone).items() if shared else ():
+        if name not in replaced:
+            times = pd.to_datetime(values.index, unit="s", utc=True).rename("time")
+            table = values.set_axis(times).to_frame(name)
+            table.attrs["origin"] = "real"
+            table.to_parquet(scratch / f"{name}.parquet")
     if bitcoin:  # neighbouring years share a day
-        paths.append(scratch / "coin_metrics.csv")
-        _joined(bitcoin).to_csv(paths[-1])
-    return paths
+        _joined(bitcoin).to_csv(scratch / "coin_metrics.csv")
+    return [*(path for path in archives if path not in shared), *sorted(scratch.iterdir())]
 
 
 def _joined(paths: list[Path]) -> pd.DataFrame:
@@ -233,34 +269,17 @@ def _within(table: pd.DataFrame, years: list[int]) -> pd.DataFrame:
 
 def _add_load(table: pd.DataFrame, paths: list[Path]) -> None:
     """Load never shortens the table, since only the site task needs it."""
-    hours, notes = hours_of(table), table.attrs["notes"]
+    hours, notes = unix_seconds(hours_of(table)), table.attrs["notes"]
     rows = _joined(paths) if paths else pd.DataFrame(columns=LOAD_COLUMNS, dtype=float)
-    rows = rows.set_axis(pd.to_datetime(rows.index, utc=True)).reindex(hours)
+    times = pd.DatetimeIndex(pd.to_datetime(rows.index, utc=True))
+    rows = rows.set_axis(unix_seconds(times)).reindex(hours)
     for name in (name for name in LOAD_COLUMNS if name not in table):
-        values = _filled(rows[name], notes)
+        gaps = [gap for gap in runs(hours[rows[name].isna()]) if len(gap) <= MAX_FILL_HOURS]
+        values = fill_gaps(rows[name], gaps, hours, notes)
         if values.hasnans:
             notes.append(
-                f"{name}: EIA, whose series starts in July 2015, has none for "
-                f"{_stretches(hours[values.isna()])}. The site task's peak charge needs it."
+                f"{name}: there is none for {stretches(hours[values.isna()])}, and the site "
+                "task's peak charge needs it. The EIA's series starts in July 2015."
             )
         if values.count():
-            table[name] = values
-
-
-def _filled(given: pd.Series, notes: list[str]) -> pd.Series:
-    """Fill gaps of up to a week, only from earlier values, so that no hour sees its future."""
-    values = given.to_numpy(copy=True)
-    gap_hours = given.isna().groupby(given.notna().cumsum()).transform("sum").to_numpy()
-    for row in np.flatnonzero(given.isna() & (gap_hours <= _WEEK_HOURS)):
-        ages = (1,) if gap_hours[row] <= _SHORT_GAP_HOURS else (_WEEK_HOURS, 24)
-        earlier = (values[row - age] for age in ages if age <= row)
-        values[row] = next((value for value in earlier if value > 0), np.nan)
-    filled = pd.Series(values, given.index)
-    if len(hours := pd.DatetimeIndex(given.index[given.isna() & filled.notna()])):
-        notes.append(f"{given.name}: filled {_stretches(hours)} from earlier values.")
-    return filled
-
-
-def _stretches(hours: pd.DatetimeIndex) -> str:
-    runs = hours.to_series().groupby((hours.to_series().diff() != HOUR).cumsum())
-    return "; ".join(f"{len(run):,} h from {run.iloc[0]:%Y-%m-%d %H:%M %Z}" for _, run in runs)
+            table[name] = values.to_numpy()

@@ -3,10 +3,11 @@
 `docs/fetch.md` says what each address and reply was checked against.
 """
 
+import csv
 import io
 import json
-import zipfile
-import zlib
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
@@ -16,27 +17,29 @@ from urllib.parse import urlencode
 
 import pandas as pd
 
-from cryptoas_gym.data.web import Client, WebError
+from cryptoas_gym.data.web import Client, WebError, reason_in
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.importing.importer import series_in
+from cryptoas_gym.importing.span import MAX_FILL_HOURS
 from cryptoas_gym.table import HOUR, TIMEZONE
 
 TERMS = {
     "ERCOT": "Prices: ERCOT. Its raw public data may be used in compilations, charts and analyses "
-    "(https://www.ercot.com/help/terms).",
+    "(https://www.ercot.com/help/terms). Its robots.txt is reported to disallow the addresses that "
+    "`cryptoas data fetch` uses. To keep off them, download the archives and pass --with FILE.",
     "EIA": "Load and its forecast: the US Energy Information Administration's Form EIA-930, in the "
     "public domain. Credit the EIA.",
     "Coin Metrics": "Bitcoin: Coin Metrics community data, licence CC BY-NC 4.0: not for "
     "commercial use. `cryptoas data fetch --with FILE` takes your own figures instead.",
 }
-PROGRAM_CODES = {
-    "reg_up_price": "REGUP",
-    "reg_down_price": "REGDN",
-    "rrs_price": "RRS",
-    "non_spin_price": "NSPIN",
-    "ecrs_price": "ECRS",
-}
 FIRST_LOAD_HOUR = pd.Timestamp("2015-07-01", tz=TIMEZONE)
-_ERCOT_LIST = "https://www.ercot.com/misapp/servlets/IceDocListJsonWS?reportTypeId={}"
+PROGRAM_ARCHIVE = "DAMASMCPC"
+_ARCHIVES = {
+    "real_time_price": (13061, "RTMLZHBSPP"),
+    "day_ahead_price": (13060, "DAMLZHBSPP"),
+    "reg_up_price": (13091, PROGRAM_ARCHIVE),
+}
+_ERCOT_LIST = "https://www.ercot.com/misapp/servlets/IceDocListJsonWS?reportTypeId={}&_{}"
 _ERCOT_FILE = "https://www.ercot.com/misdownload/servlets/mirDownload?doclookupId={}"
 _EIA_FILE = "https://www.eia.gov/electricity/gridmonitor/sixMonthFiles/{}"
 _COIN_METRICS = "https://community-api.coinmetrics.io/v4/timeseries/asset-metrics?{}"
@@ -45,7 +48,7 @@ _MAX_PAGES = 400  # more than a year has days
 _EIA_TIME, _EIA_FORECAST = "UTC Time at End of Hour", "Demand Forecast (MW)"
 _EIA_LOADS = ["Demand (MW) (Adjusted)", "Demand (MW)"]  # the first that an hour has
 
-_MISSHAPEN = (ValueError, TypeError, IndexError, AttributeError, EOFError, RuntimeError)
+_MISSHAPEN = (ValueError, TypeError, LookupError, AttributeError, RuntimeError, csv.Error)
 
 OnShare = Callable[[float], None]
 
@@ -64,7 +67,8 @@ class Piece(NamedTuple):
     start: pd.Timestamp
     end: pd.Timestamp
     locate: Callable[[], Edition]
-    read: Callable[[Client, str, OnShare], bytes]  # checks the reply, and gives what to keep
+    read: Callable[[Client, str, OnShare], bytes]  # from an address to what is kept
+    hours: Callable[[bytes], pd.DatetimeIndex]  # those that such content has data for
 
 
 def new_year(year: int) -> pd.Timestamp:
@@ -75,14 +79,15 @@ def _span(year: int) -> tuple[pd.Timestamp, pd.Timestamp]:
     return new_year(year), new_year(year + 1)
 
 
-def ercot_archives(client: Client, years: list[int], report: int, name: str) -> list[Piece]:
-    """A ZIP a year, for all zones and hubs."""
+def ercot_archives(client: Client, years: list[int], zone: str, series: str) -> list[Piece]:
+    """A ZIP a year, for all zones and hubs: the report that holds this series."""
+    report, name = _ARCHIVES[series]
 
     @cache
     def listed() -> list[tuple[pd.Timestamp, str, str]]:
-        url = _ERCOT_LIST.format(report)
+        url = _ERCOT_LIST.format(report, int(time.time()))  # the time gets past stale caches
         body = client.get(url)
-        with _expecting("ERCOT's list of a report's files", client.address(url)):
+        with expecting("ERCOT's list of a report's files", client.address(url), body):
             entries = json.loads(body)["ListDocsByRptTypeRes"]["DocumentList"]
             return [
                 (pd.to_datetime(file["PublishDate"], utc=True), file["ConstructedName"], address)
@@ -100,39 +105,22 @@ def ercot_archives(client: Client, years: list[int], report: int, name: str) -> 
             f"{held or 'nothing'}. Ask for other years, or give these prices with --with FILE."
         )
 
+    hours = partial(_archive_hours, f"{name}.zip", zone, series)
     return [
-        Piece(f"{name}_{year}.zip", *_span(year), partial(newest, year), _read_zip)
+        Piece(f"{name}_{year}.zip", *_span(year), partial(newest, year), Client.get, hours)
         for year in years
     ]
 
 
-def _read_zip(client: Client, url: str, on_share: OnShare) -> bytes:
-    body = client.get(url, on_share)
-    with (
-        _expecting("a whole ZIP", client.address(url)),
-        zipfile.ZipFile(io.BytesIO(body)) as zipped,
-    ):
-        if not zipped.namelist() or zipped.testzip():
-            raise ValueError("it is empty or damaged")
-    return body
-
-
-def without_programs(archive: Path, series: set[str]) -> pd.DataFrame:
-    """The rows of an archive of program prices, less the columns of these `series`."""
-    unwanted = {code for name, code in PROGRAM_CODES.items() if name in series}
-    with (
-        _expecting("an archive of program prices", str(archive)),
-        zipfile.ZipFile(archive) as zipped,
-    ):
-        sheets: list[pd.DataFrame] = []
-        for name in zipped.namelist():
-            content = io.BytesIO(zipped.read(name))
-            if name.endswith(".xlsx"):
-                sheets += pd.read_excel(content, None, dtype=str, engine="calamine").values()
-            elif name.endswith(".csv"):
-                sheets.append(pd.read_csv(content, dtype=str, encoding="utf-8"))
-        rows = pd.concat(sheets)
-    return rows[[name for name in rows.columns if name.strip() not in unwanted]]
+def _archive_hours(name: str, zone: str, series: str, content: bytes) -> pd.DatetimeIndex:
+    """The hours for which the import finds this series in an archive."""
+    with tempfile.TemporaryDirectory() as scratch:
+        (path := Path(scratch, name)).write_bytes(content)
+        try:
+            found = series_in([path], zone)
+        except InputError as error:
+            raise ValueError(str(error).split(". ")[0].replace(str(path), name)) from None
+    return pd.to_datetime(list(found.get(series, {}).keys()), unit="s", utc=True)
 
 
 def eia_halves(years: list[int]) -> list[Piece]:
@@ -144,26 +132,35 @@ def eia_halves(years: list[int]) -> list[Piece]:
         for months, start, end in halves:
             if start >= FIRST_LOAD_HOUR:
                 name = f"EIA930_BALANCE_{year}_{months}.csv"
-                pieces.append(
-                    Piece(name, start, end, partial(Edition, _EIA_FILE.format(name)), _read_eia)
-                )
+                locate = partial(Edition, _EIA_FILE.format(name))
+                pieces.append(Piece(name, start, end, locate, _read_eia, _eia_hours))
     return pieces
 
 
 def _read_eia(client: Client, url: str, on_share: OnShare) -> bytes:
     body = client.get(url, on_share)
-    with _expecting("an EIA-930 file with ERCOT's load", client.address(url)):
+    with expecting("an EIA-930 file with ERCOT's load", client.address(url), body):
+        # With no stated length, a reply can end anywhere, and a cut row has a wrong value.
+        before, last = csv.reader(map(bytes.decode, body[-5000:].splitlines()[-2:]))
+        if body[-1:] != b"\n" and (len(last) < len(before) or len(last[-1]) < len(before[-1])):
+            body = body.rpartition(b"\n")[0]
         wanted = {"Balancing Authority", _EIA_TIME, _EIA_FORECAST, *_EIA_LOADS}
         rows = pd.read_csv(io.BytesIO(body), usecols=lambda name: name in wanted, dtype=str)
         rows = rows[rows.pop("Balancing Authority") == "ERCO"]
-        if rows.empty:
-            raise ValueError("it has no row for ERCO")
         ends = pd.to_datetime(rows.pop(_EIA_TIME), format="mixed", utc=True)
         mw = rows.replace(",", "", regex=True).astype(float).set_axis(ends - HOUR)
         mw = mw.where(mw > 0)
         load = mw.filter(_EIA_LOADS).bfill(axis="columns").iloc[:, 0]
         kept = pd.DataFrame({"system_load": load, "load_forecast": mw[_EIA_FORECAST]})
     return kept.to_csv(index_label="time").encode()
+
+
+def _eia_hours(content: bytes) -> pd.DatetimeIndex:
+    """The EIA's own series has short gaps, which no later download will close."""
+    load = pd.read_csv(io.BytesIO(content), index_col="time")["system_load"]
+    hours = pd.DatetimeIndex(pd.to_datetime(load.index, utc=True))
+    whole = pd.date_range(hours.min(), hours.max(), freq="h") if load.count() else hours[:0]
+    return whole if len(whole) - load.count() <= MAX_FILL_HOURS else hours[load.notna()]
 
 
 def coin_metrics_years(years: list[int]) -> list[Piece]:
@@ -174,15 +171,21 @@ def coin_metrics_years(years: list[int]) -> list[Piece]:
         query |= {"start_time": f"{year - 1}-12-31", "end_time": f"{year}-12-31"}
         query |= {"page_size": "1000", "paging_from": "start"}
         locate = partial(Edition, _COIN_METRICS.format(urlencode(query, safe=",")))
-        pieces.append(Piece(f"bitcoin_{year}.csv", *_span(year), locate, _read_coin_metrics))
+        name = f"bitcoin_{year}.csv"
+        pieces.append(Piece(name, *_span(year), locate, _read_coin_metrics, _bitcoin_hours))
     return pieces
+
+
+def _bitcoin_hours(content: bytes) -> pd.DatetimeIndex:
+    days = pd.to_datetime(pd.read_csv(io.BytesIO(content))["time"], utc=True)
+    return pd.DatetimeIndex([day + hour * HOUR for day in days for hour in range(24, 48)])
 
 
 def _read_coin_metrics(client: Client, url: str, on_share: OnShare) -> bytes:
     rows, pages = [], [url]
     for page in pages:  # each page may add the next
         body = client.get(page, on_share)
-        with _expecting("a page of Coin Metrics' figures", client.address(page)):
+        with expecting("a page of Coin Metrics' figures", client.address(page), body):
             reply = json.loads(body)
             rows += reply["data"]
             if token := reply.get("next_page_token") or reply.get("next_page_url"):
@@ -191,7 +194,7 @@ def _read_coin_metrics(client: Client, url: str, on_share: OnShare) -> bytes:
                 if following in pages or len(pages) == _MAX_PAGES:
                     raise ValueError("its pages never end")
                 pages.append(following)
-    with _expecting("Coin Metrics' daily figures", client.address(url)):
+    with expecting("Coin Metrics' daily figures", client.address(url)):
         days = pd.DataFrame(rows, columns=["time", *_METRICS]).dropna()
         if days.empty:
             raise ValueError(f"no day has all of {', '.join(_METRICS)}")
@@ -200,11 +203,11 @@ def _read_coin_metrics(client: Client, url: str, on_share: OnShare) -> bytes:
 
 
 @contextmanager
-def _expecting(what: str, address: str) -> Iterator[None]:
+def expecting(what: str, address: str, body: bytes = b"") -> Iterator[None]:
     """A reply of another shape is the provider's doing, and no bug."""
     try:
         yield
-    except KeyError as error:
-        raise WebError(address, f"the reply is not {what} (it lacks {error})") from None
-    except (*_MISSHAPEN, zipfile.BadZipFile, zlib.error) as error:
-        raise WebError(address, f"the reply is not {what} ({error})") from None
+    except _MISSHAPEN as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        words = reason_in(body) if len(body) < 2000 else ""
+        raise WebError(address, f"the reply is not {what} ({cause}){words}") from None

@@ -1,8 +1,12 @@
 """The package's one way to the network: a GET that retries, and says why it failed."""
 
+import json
+import re
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from urllib.parse import urljoin, urlsplit
 
 import requests
@@ -16,23 +20,19 @@ MAX_BYTES = 500 << 20  # ten times the largest file. Replies are held in memory
 _LONGEST_WAIT_SECONDS = 120
 _TIMEOUT_SECONDS = (15, 60)  # to connect, and between bytes
 _MAX_REDIRECTS = 5
+_REASON_BYTES = 8000
 _HEADERS = {"User-Agent": "cryptoas-gym"}
-_EXPLAINED = {
-    403: "the server refused access (403 Forbidden). Some sites, ERCOT's among them, refuse "
-    "addresses outside the United States, and some networks block them",
-    429: "the server says that it has had too many requests (429)",
-}
+_ABROAD = ". ERCOT is reported to refuse addresses outside the United States"
 
 
 class WebError(InputError):
     """A reply that did not come, or is of no use. Callers add what to do about it."""
 
-    def __init__(self, address: str, cause: str, *, absent: bool = False) -> None:
+    def __init__(self, address: str, cause: str) -> None:
         super().__init__(f"Could not fetch {address}: {cause}.")
-        self.absent = absent  # the server answered, but has no such file
 
 
-class _PassingError(Exception):
+class _TransientError(Exception):
     def __init__(self, cause: str, wait_seconds: float = 0) -> None:
         super().__init__(cause)
         self.wait_seconds = wait_seconds
@@ -61,7 +61,7 @@ class Client:
         while True:
             try:
                 return self._get_once(address, on_share)
-            except _PassingError as error:
+            except _TransientError as error:
                 if not waits:
                     tries = len(WAITS_SECONDS) + 1
                     raise WebError(address, f"{error}, after {tries} tries") from None
@@ -92,21 +92,34 @@ class Client:
                 raise WebError(address, f"there is no connection ({first.reason})") from None
             if isinstance(error, ValueError):
                 raise WebError(address, f"the address is not valid ({error})") from None
-            raise _PassingError("the reply broke off or did not come in time") from None
+            raise _TransientError("the reply broke off or did not come in time") from None
         raise WebError(address, "it redirects without end")
 
 
 def _check_status(address: str, reply: requests.Response) -> None:
-    status = reply.status_code
-    cause = _EXPLAINED.get(status, f"the server answered {status} {reply.reason}")
+    if (status := reply.status_code) == 200:
+        return
+    cause = f"the server answered {status} {reply.reason}"
+    with suppress(requests.RequestException):
+        cause += reason_in(b"".join(islice(reply.iter_content(1), _REASON_BYTES)))
     if status == 429 or status >= 500:
         try:
             wait_seconds = Retry().parse_retry_after(reply.headers.get("Retry-After", "0"))
         except InvalidHeader:
             wait_seconds = 0
-        raise _PassingError(cause, wait_seconds)
-    if status != 200:
-        raise WebError(address, cause, absent=status == 404)
+        raise _TransientError(cause, wait_seconds)
+    is_ercot = re.search("/mis(app|download)/", address)
+    raise WebError(address, cause + (_ABROAD if status == 403 and is_ercot else ""))
+
+
+def reason_in(body: bytes) -> str:
+    """The provider's own words in a reply that holds no data, as the end of a sentence."""
+    text = body[:_REASON_BYTES].decode(errors="replace")
+    with suppress(ValueError, KeyError, TypeError):
+        text = str(json.loads(text)["error"]["message"])  # as Coin Metrics has it
+    text = re.sub(r"(?is)<(script|style).*?(</\1>|$)|<[^>]*>?", " ", text)
+    text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return f', and says "{text[:300]}"' if text else ""
 
 
 def _body(address: str, reply: requests.Response, on_share: Callable[[float], None]) -> bytes:
