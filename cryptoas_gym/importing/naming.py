@@ -9,7 +9,7 @@ from cryptoas_gym.errors import InputError, unknown
 from cryptoas_gym.importing import own_table
 from cryptoas_gym.importing.clock import Clock, Stamps
 from cryptoas_gym.importing.days import Bars, Snapshots
-from cryptoas_gym.importing.header import Header, key, keys
+from cryptoas_gym.importing.header import Header, Names, key, keys
 from cryptoas_gym.importing.hour_ending import HourEnding
 from cryptoas_gym.importing.numbers import read_number
 from cryptoas_gym.importing.qualifiers import pieces
@@ -76,7 +76,7 @@ def describe(
         return own_table.SCHEMA, named, list(found)
     either = [ENERGY] if series >= set(ENERGY_COLUMNS) else []
     every = sorted({*series, *own_table.BY_KEY.values(), *either})
-    values = {name: (key(name),) for name in every if key(name) in named.keys}
+    values: dict[str, Names] = {name: (key(name),) for name in every if key(name) in named.keys}
     if report and not is_other and not (series and roles):  # the rest of its schema holds
         values = {name: own for name, own in report.values.items() if named.has(own)} | values
         clock = _clock(named, roles, values.keys() <= set(DAILY)) if roles else report.clock
@@ -123,7 +123,7 @@ def _clock(header: Header, roles: set[str], is_daily: bool) -> Clock | None:
     if header.has(hours) and header.has(days):
         interval = ("deliveryinterval",) if header.has(("deliveryinterval",)) else ()
         return HourEnding(hours, days, interval, default=None)
-    name = next((name for name in ("time", "date") if name in roles), None)
+    name = "time" if "time" in roles else "date" if "date" in roles else ""
     if not name and is_daily and header.has(DAY):
         return Bars(DAY)
     if not name and (column := guess_time_column(header.names)) is not None:

@@ -96,18 +96,16 @@ def replies(name: str, blocks: Iterator[str]) -> Iterator[RowSource]:
         found = [] if is_lone_value else list(_lists(whole, "", {}))
     except (RecursionError, DecodeError) as error:
         raise damaged(name, f"it is not whole JSON: {str(error)[:80]}") from error
-    sources = [
-        JsonSource(f"{name}, list {n} {key}".strip() if len(found) > 1 else name, key, *rest)
-        for n, (key, *rest) in enumerate(found[:_MAX_LISTS], 1)
-    ]
-    if not sources or len(found) > _MAX_LISTS:
+    if not 0 < len(found) <= _MAX_LISTS:
         start = " ".join(text[:200].decode(errors="ignore").split())
         raise InputError(
             f"{name} is JSON with {'too many lists' if found else 'no list'} of records. The site "
             f"may have sent an error: it begins {start!r}. If you wrote it yourself, write a "
             "record for each row."
         )
-    return iter(sources)
+    for n, (key, items, around) in enumerate(found, 1):
+        title = f"{name}, list {n} {key}".strip() if len(found) > 1 else name
+        yield JsonSource(title, key, items, around)
 
 
 def _opens(raw: Raw) -> bytes:
