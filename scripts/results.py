@@ -1,10 +1,9 @@
-"""Rebuild the tables and pictures of docs/results.md and the README: python scripts/results.py
+"""Rebuild docs/results.md and the README's leaderboard: python scripts/results.py [--parts A,B]
 
-It needs the ERCOT history, and about five minutes. Delete --cache to score the agents again.
+The parts are `suite`, which reads the stored scores and takes seconds; `year`, which takes a
+minute; and `studies`, which takes five. All need `cryptoas data download`, with 2025.
 """
 
-import json
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,191 +12,147 @@ import pandas as pd
 import typer
 from matplotlib.image import imsave
 
-from baselines import compare, evaluate, make_agent, rollout
+from baselines import compare, make_agent, rollout, suite
+from baselines.cli import options
 from baselines.cli.main import run
-from baselines.evaluation.benchmark import Summary
 from baselines.evaluation.rollout import make_env
-from baselines.report import tables
+from baselines.evaluation.suite import TASKS, stored_agents
+from baselines.report import leaderboard, prose, scores
 from baselines.report.pages import fill_blocks
-from baselines.report.prose import label
-from baselines.report.tables import Table, between, dollars, markdown_table
-from cryptoas_gym.files import atomic_path, write_json
-from cryptoas_gym.tasks.registry import TASKS
+from baselines.report.plots import leaderboard_plot
+from baselines.report.tables import Summary, Table, dollars, markdown_table
+from cryptoas_gym.display.style import agent_line, figure
+from cryptoas_gym.errors import InputError, unknown
+from cryptoas_gym.files import atomic_path, write_text
+from cryptoas_gym.tasks import MarketTask
 
 ROOT = Path(__file__).resolve().parents[1]
-OTHER_ZONES = ["LZ_NORTH", "LZ_HOUSTON", "LZ_SOUTH"]
-PROGRAMS = TASKS["market"].program_names
-CHANGES: dict[str, dict[str, Any]] = {
-    "must_run settlement": {"settlement": "must_run"},
-    "ERCOT's five programs": {"settlement": "must_run", "programs": PROGRAMS},
-    "regulation limited to 50 MW": {"settlement": "must_run", "programs": TASKS["market"].programs},
+FIGURES, TABLES = ROOT / "docs" / "figures", ROOT / "docs" / "tables"
+FIVE_PROGRAMS = {"settlement": "must_run", "programs": MarketTask().program_names}
+CHANGES: dict[str, tuple[str, dict[str, Any]]] = {
+    "CryptoAS-v0": ("paper", {}),
+    "must_run settlement": ("paper", {"settlement": "must_run"}),
+    "ERCOT's five programs": ("paper", FIVE_PROGRAMS),
+    "regulation limited to 50 MW": ("paper", FIVE_PROGRAMS | {"programs": MarketTask().programs}),
+    "outcomes 48 hours late: CryptoASMarket-v0": ("market", {}),
 }
-HOURLY_TASKS = ["paper", "market"]  # the site has a page and a script of its own
-YEARS = "2021-01-01:2025-01-01"
-UNTRAINED = ["even", "fixed", "ssgd", "ogd", "ogd_adaptive", "risk_aware", "greedy", "regulation"]
-UNTRAINED += ["scenario", "oracle"]
-HEADLINE = {
-    "even": "equal shares of all programs",
-    "ogd": "the paper's online gradient descent",
-    "ogd_adaptive": "the same, with an adaptive step",
-    "ssgd": "the paper's stochastic subgradient descent",
-    "scenario": "the best choice for similar past hours",
-    "ppo": "a network trained by reinforcement learning; for the market task, on simulated data",
-    "sac": "the same, by another algorithm",
-    "oracle": "knows each hour's outcome",
-}
+UPTIMES = [0.90, 0.925, 0.95, 0.97, 0.985, 0.995]
+AT_EACH_UPTIME = ["oracle", "planner", "operator", "scenario"]
+Blocks = dict[str, Table]
 
 
-def scored(
-    cache: Path, name: str, task: str, agents: list[str] | None = None, **arguments: Any
-) -> Summary:
-    path = cache / f"{name}.json"
-    if not path.exists():
-        print(f"Scoring {name}", flush=True)
-        env = make_env(task, data="ercot", **{"period": "test"} | arguments)
-        write_json(path, compare(agents, env, by="year").summary)
-    summary: Summary = json.loads(path.read_text(encoding="utf-8"))
+def real_2024(task: str, agents: list[str], reference: str | None = None, **rules: Any) -> Summary:
+    print(f"Scoring the {task} task", flush=True)
+    env = make_env(task, data="ercot", period="test", **rules)
+    summary: Summary = compare(agents, env, reference=reference).summary
     return summary
 
 
-def with_interval(score: dict[str, Any]) -> str:
-    return f"{dollars(score['profit_per_hour'])} ({between(score['interval'])})"
-
-
-def side_by_side(summaries: dict[str, Summary], cells: Any, titles: list[str], names: Any) -> Table:
-    header = [f"{column}{title}" for column in summaries for title in titles]
-    rows = [
-        [name + " (bound)" * (name == "oracle")]
-        + [cell for summary in summaries.values() for cell in cells(summary["agents"][name])]
-        for name in names
-    ]
-    return Table(["agent", *header], rows)
-
-
-def profit_and_capture(score: dict[str, Any]) -> list[str]:
-    return [
-        dollars(score["profit_per_hour"]),
-        f"{score['capture']:z.3f}" + " *" * bool(score["overlaps"]),
-    ]
-
-
-def headline(test: dict[str, Summary]) -> Table:
-    titles = [" task, $/h", " task, capture"]
-    table = side_by_side(
-        test, lambda s: [with_interval(s), f"{s['capture']:z.2f}"], titles, HEADLINE
-    )
-    for row, what in zip(
-        [table.header, *table.rows], ["what it is", *HEADLINE.values()], strict=True
-    ):
-        row.insert(1, what)
-    return table
-
-
-def leads(summary: Summary) -> Table:
-    rows = []
-    for name, score in summary["agents"].items():
-        lead = score["difference_from_ssgd"]
-        if lead["profit_per_hour"] > 0:
-            total, windfall = lead["profit_per_hour"], lead["windfall_per_hour"]
-            own = score["profit_per_hour"] - score["windfall_per_hour"]
-            rows.append(
-                [label(name, score), *map(dollars, (total, windfall, total - windfall, own))]
-            )
-    header = ["agent", "lead over ssgd", "of which windfall", "the rest", "profit less windfall"]
+def columns(table: Table, *titles: str) -> Table:
+    header, *rows = ([row[table.header.index(t)] for t in titles] for row in [table[0], *table[1]])
     return Table(header, rows)
 
 
-def by_year(summary: Summary) -> Table:
-    years = list(summary["agents"]["oracle"]["by"])
-    rows = [
-        [label(name, score)]
-        + [f"{dollars(y['profit_per_hour'])} ({y['capture']:z.2f})" for y in score["by"].values()]
-        + [f"{score['total_dollars'] / 1e6:,.0f}"]
-        for name, score in summary["agents"].items()
-    ]
-    return Table(["agent", *years, "total, million $"], rows)
+def write_csv(name: str, frame: pd.DataFrame) -> None:
+    write_text(TABLES / f"{name}.csv", frame.round(4).to_csv(lineterminator="\n"))
 
 
-def one_change_at_a_time(steps: dict[str, Summary]) -> Table:
-    names = ["oracle", "scenario", "ssgd"]
-    profits = pd.DataFrame(
-        [s["agents"][name]["profit_per_hour"] for name in names]
-        + [s["best_fixed_in_hindsight"]["profit_per_hour"]]
-        for s in steps.values()
-    )
-    rows = [
-        [step]
-        + [
-            dollars(now) + f" ({round(change):+,})" * (i > 0)
-            for now, change in zip(row, changes, strict=True)
+def suite_blocks() -> Blocks:
+    blocks = {}
+    for task in TASKS:
+        found = suite(task=task)
+        for why in found.summary["left_out"].values():
+            raise InputError(why)
+        blocks[task] = leaderboard.leaderboard_table(found.summary)
+        write_csv(
+            f"suite-{task}", found.table.filter(regex="^(?!.*seed)").dropna(axis=1, how="all")
+        )
+        origin, size, draw = leaderboard_plot(found.summary)
+        with figure(origin, FIGURES / f"suite_{task}.png", size=size, dpi=110) as drawing:
+            draw(drawing)
+        if task == "site":
+            blocks["leads"] = leads(found.summary)
+            blocks["given"] = columns(
+                leaderboard.given_table(found.summary), "agent", "what it was given"
+            )
+    shown = "agent", "what it is", "division", "tight", "calm", "real"
+    return blocks | {"headline": columns(blocks["site"], *shown)}
+
+
+def leads(summary: Summary) -> Table:
+    """Each agent less the reference, and its capture without the peak credit."""
+    tracks, rows = ["tight", "calm", "real"], []
+    for name, own in leaderboard.ranked(summary).items():
+        cells = [
+            f"{lead['capture']:+z.3f} ({prose.between(lead['capture_interval'], prose.share)})"
+            for lead in (own[track]["difference"] for track in tracks)
         ]
-        for i, (step, row, changes) in enumerate(
-            zip(steps, profits.to_numpy(), profits.diff().fillna(0).to_numpy(), strict=True)
-        )
+        cells.append(str(own["real"]["difference"]["months_won"]))
+        rest = [f"{own[track]['without_peak_credit']['capture']:z.2f}" for track in tracks]
+        is_reference = name == summary["reference"]
+        rows.append([name, *(["-"] * 4 if is_reference else cells), " / ".join(rest)])
+    return Table(["agent", *tracks, "real months won, of 24", "capture less peaks"], rows)
+
+
+def year_blocks() -> Blocks:
+    summary = real_2024("site", stored_agents("site"), "oracle")
+    write_csv("site-2024", scores.as_frame(summary).dropna(axis=1, how="all"))
+    parts, _, peaks = scores.site_tables(summary).values()
+    shown = scores.scores_table(summary)
+    rows = [
+        [*part, str(sum(cell == "caught" for cell in caught)), f"{score[5]} ({score[6]})"]
+        for part, caught, score in zip(parts.rows, peaks.rows, shown.rows, strict=True)
     ]
-    return Table(["", "oracle (bound)", *names[1:], "best fixed in hindsight"], rows)
+    draw_episode("episode", "CryptoAS-v0", "scenario", "2023-09-18")
+    draw_episode("site_month", "CryptoASSite-v0", "planner", "2023-08-01")
+    header = [*parts.header, "whole peaks", "less the oracle"]
+    return {"site_2024": Table(header, [[c.replace("- (-)", "-") for c in row] for row in rows])}
 
 
-def quarters() -> Table:
-    env = make_env("market", data="ercot", period="test")
-    rows = []
-    for name in ("scenario", "ppo", "sac"):
-        result = evaluate(make_agent(name, env), env)
-        hourly = result.hourly.assign(mw=result.profiles_mw.sum(axis=1))
-        means = hourly.groupby(pd.DatetimeIndex(hourly.index).quarter).mean()
-        rows.append(
-            [
-                name,
-                *(f"{dollars(p)} on {mw:.0f} MW" for p, mw in means[["profit", "mw"]].to_numpy()),
-            ]
-        )
-    return Table(["agent", "Jan–Mar", "Apr–Jun", "Jul–Sep", "Oct–Dec"], rows)
-
-
-def draw_episode() -> None:
-    env: Any = gymnasium.make(
-        "CryptoAS-v0", data="ercot", period="validation", render_mode="rgb_array"
-    )
-    list(rollout(make_agent("scenario", env), env, options={"start": "2023-09-18"}))
-    with atomic_path(ROOT / "docs" / "figures" / "episode.png") as path:
+def draw_episode(name: str, env_id: str, agent: str, start: str) -> None:
+    env: Any = gymnasium.make(env_id, data="ercot", period="validation", render_mode="rgb_array")
+    list(rollout(make_agent(agent, env), env, options={"start": start}))
+    with atomic_path(FIGURES / f"{name}.png") as path:
         imsave(path, env.render())
 
 
-def main(cache: Path = ROOT / "results" / "docs") -> None:
-    score = partial(scored, cache)
-    test = {task: score(f"{task}-test", task) for task in HOURLY_TASKS}
-    validation = {
-        task: score(f"{task}-validation", task, period="validation") for task in HOURLY_TASKS
-    }
-    years = {task: score(f"{task}-years", task, UNTRAINED, period=YEARS) for task in HOURLY_TASKS}
-    zones = {zone: score(f"paper-test-{zone}", "paper", zone=zone) for zone in OTHER_ZONES}
-    steps = {"CryptoAS-v0": test["paper"]}
-    for number, (change, arguments) in enumerate(CHANGES.items()):
-        steps[change] = score(
-            f"change-{number}", "paper", ["oracle", "scenario", "ssgd"], **arguments
-        )
-    steps["outcomes 48 hours late: CryptoASMarket-v0"] = test["market"]
+def study_blocks() -> Blocks:
+    names, rows, before = ["oracle", "scenario", "ssgd"], [], None
+    for change, (task, rules) in CHANGES.items():
+        summary = real_2024(task, names, **rules)
+        now = [summary["agents"][name]["profit_per_hour"] for name in names]
+        now.append(summary["best_fixed_in_hindsight"]["profit_per_hour"])
+        effects = [f" ({round(a - b):+,})" for a, b in zip(now, before or now, strict=True)]
+        cells = (dollars(a) + effect * bool(before) for a, effect in zip(now, effects, strict=True))
+        rows.append([change, *cells])
+        before = now
+    draw_uptime([real_2024("site", AT_EACH_UPTIME, uptime=uptime) for uptime in UPTIMES])
+    return {"changes": Table(["", "oracle (bound)", *names[1:], "best fixed in hindsight"], rows)}
 
-    def paired(score: dict[str, Any]) -> list[str]:
-        return [with_interval(score), with_interval(score["difference_from_ssgd"])]
 
-    everyone, both = test["paper"]["agents"], [" task, $/h", " task, capture"]
-    found = {
-        "paper": tables.scores_table(test["paper"]),
-        "leads": leads(test["paper"]),
-        "zones": side_by_side(zones, paired, [", $/h", ", vs ssgd"], everyone),
-        "market": tables.scores_table(test["market"]),
-        "mine": tables.mine_table(test["market"]),
-        "quarters": quarters(),
-        "changes": one_change_at_a_time(steps),
-        "paper_years": by_year(years["paper"]),
-        "market_years": by_year(years["market"]),
-        "validation": side_by_side(validation, profit_and_capture, both, everyone),
-        "headline": headline(test),
-    }
-    for page in ("docs/results.md", "README.md"):
-        fill_blocks(ROOT / page, {name: markdown_table(table) for name, table in found.items()})
-    draw_episode()
+def draw_uptime(by_uptime: list[Summary]) -> None:
+    origin = f"{by_uptime[0]['data']['description']}, 2024"
+    with figure(origin, FIGURES / "uptime.png", size=(4.6, 3.2), dpi=170) as drawing:
+        axes = drawing.subplots()
+        for name, marker in zip(AT_EACH_UPTIME, "osD^", strict=True):
+            own = [summary["agents"][name] for summary in by_uptime]
+            millions = [score["total_dollars"] / 1e6 for score in own]
+            style: dict[str, Any] = agent_line(name) | {"marker": marker, "markersize": 4}
+            axes.plot(UPTIMES, millions, label=prose.label(name, own[0]), **style)
+        axes.set(xlabel="uptime promised", ylabel="profit in the year, million $", ylim=(0, None))
+        axes.legend(ncols=2, loc="lower left")
+
+
+PARTS = {"suite": suite_blocks, "year": year_blocks, "studies": study_blocks}
+
+
+def main(parts: str = ",".join(PARTS)) -> None:
+    for part in options.split(parts):
+        if part not in PARTS:
+            raise unknown("part", part, PARTS)
+        blocks = {name: markdown_table(table) for name, table in PARTS[part]().items()}
+        for page in ("docs/results.md", "README.md"):
+            fill_blocks(ROOT / page, blocks)
 
 
 if __name__ == "__main__":

@@ -135,6 +135,8 @@ def make_entry(value: Any, env: Any) -> Entry:
         if features := value.policy.about.get("features"):
             env = _twin(env, features)
         value = Learned(wrapped.single(env), *value, transfer=True)
+    if isinstance(value, Learned) and value.policy.about.get("finished") is False:
+        unfinished = True
     is_reusable = type(value) is Learned or sb3_models.is_model(value)
     kind = value.func if isinstance(value, partial) else value
     if isinstance(value, AgentFactory) or isinstance(kind, type):

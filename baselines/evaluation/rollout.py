@@ -13,6 +13,7 @@ from gymnasium.wrappers import TimeAwareObservation
 
 from baselines import sb3_models
 from baselines.agents.base import Agent
+from baselines.agents.learned import Learned
 from baselines.agents.oracle import Oracle
 from baselines.evaluation import acting, statistics, wrapped
 from baselines.evaluation.episode import Episode, Step
@@ -128,6 +129,8 @@ def evaluate(
         )
     result = _result(episode.settled, hours, inner.task, rewards)
     result = replace(result, is_bound=isinstance(agent, Oracle))
+    if isinstance(agent, Learned) and agent.policy.about.get("finished") is False:
+        result = replace(result, note="This policy is unfinished: its training was stopped early.")
     return result.unwrapped(_BYPASSED) if episode.bypassed else result
 
 

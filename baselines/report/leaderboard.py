@@ -40,7 +40,8 @@ def page(summary: Summary) -> Page:
         further |= {f"{name}: across seeds": own for own in scores.asked_tables(track).values()}
     heading = [
         f"The {summary['task']} suite, version {summary['suite']}. Figures are capture, unless "
-        "marked $/h. Agents are in the order of their mean over the tracks.",
+        "marked $/h, and ± is the longer side of the 95% interval. Agents are in the order of "
+        "their mean over the tracks.",
         *summary["assumed"],
     ]
     conclusions = [f"On {name}, {track['conclusion']}" for name, track in tracks.items()]
@@ -61,7 +62,11 @@ def ranked(summary: Summary) -> dict[str, dict[str, Any]]:
 
 def leaderboard_table(summary: Summary) -> Table:
     def cell(score: Any) -> str:
-        return "-" if score is None else f"{score['capture']:z.2f} {prose.signs(score)}".strip()
+        if score is None:
+            return "-"
+        half_width = max(abs(end - score["capture"]) for end in score["capture_interval"])
+        spread = "" if score["is_bound"] else f" ±{half_width:.2f}"
+        return f"{score['capture']:z.2f}{spread} {prose.signs(score)}".strip()
 
     rows = []
     for name, own in ranked(summary).items():

@@ -169,6 +169,8 @@ def agent_notes(summary: Summary, tables: Sequence[Summary]) -> list[str]:
             lines.append(f"+ {name} is transferred: it was trained for other rules or sizes.")
         if score["unfinished"]:
             lines.append(f"! {name} is unfinished: its training was stopped before the end.")
-        lines += [score["note"]] if score.get("note") else []
+        lines += (
+            [f"{name}: {score['note']}"] if score.get("note") and not score["unfinished"] else []
+        )
     lines += [f"Left out {name}: {why}" for name, why in summary["left_out"].items()]
     return [*dict.fromkeys(lines), *(f"{n} failed: {why}" for n, why in summary["failed"].items())]

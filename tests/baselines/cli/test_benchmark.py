@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from baselines import evaluate
@@ -132,3 +133,13 @@ def test_a_policy_gets_the_features_that_it_needs(cryptoas, tmp_path):
 
 def test_version(cryptoas):
     assert cryptoas("--version").stdout == f"cryptoas-gym {version('cryptoas-gym')}\n"
+
+
+def test_a_table_from_elsewhere_gets_its_calendar_or_a_note(cryptoas, tmp_path):
+    hours = pd.date_range("2028-07-01", periods=72, freq="h", tz="Europe/Helsinki", name="time")
+    small_table(3).set_axis(hours).to_csv(tmp_path / "helsinki.csv")
+    flags = ["benchmark", "--agents=none", "--data", tmp_path / "helsinki.csv", "--period=all"]
+    assert "calendar of America/Chicago" in " ".join(cryptoas(*flags).stdout.split())
+    found = json.loads(cryptoas(*flags, "--timezone=Europe/Helsinki", "--json").stdout)
+    assert (found["data"]["first_hour"], found["assumed"]) == ("2028-07-01T00:00:00+03:00", [])
+    assert "Europe/Helsinki" in found["settings"]["command"]

@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 from scipy import stats
 
 from baselines import compare
+from baselines.agents.policies.policy import SHIPPED
 from baselines.evaluation.benchmark import run_benchmark
 from baselines.evaluation.rollout import make_env
 from cryptoas_gym import InputError
@@ -174,3 +176,20 @@ def test_a_sites_worked_month(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("For an operator", "40% off", "missed", "site month"))
     assert "regret" not in page
+
+
+def test_the_interval_across_seeds_counts_the_references_spread():
+    agents = {"steady": [constant(0.5)] * 5, "spread": [constant(s / 10) for s in range(1, 6)]}
+    row = compare(agents, flat_env(), reference="spread").table.loc["steady"]
+    ends = stats.ttest_1samp([400, 300, 200, 100, 0], 0).confidence_interval()
+    assert [row["difference_seed_low"], row["difference_seed_high"]] == pytest.approx(list(ends))
+
+
+def test_a_run_that_was_stopped_is_marked(tmp_path):
+    shutil.copy(SHIPPED / "paper-ppo.npz", tmp_path / "policy.npz")
+    env = make(data=flat_table(1))
+    for finished in (True, False):
+        (tmp_path / "run.json").write_text(json.dumps({"finished": finished}))
+        found = compare({"folder": tmp_path, "file": str(tmp_path / "policy.npz")}, env)
+        assert list(found.table["unfinished"]) == [not finished] * 2
+    assert "! file is unfinished" in repr(found)

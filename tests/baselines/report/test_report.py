@@ -1,13 +1,19 @@
 import csv
+import errno
 import json
+import re
 from html.parser import HTMLParser
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 from baselines import compare
-from baselines.report.tables import Table, pieces
-from cryptoas_gym import Program
-from tests.markets import make
+from baselines.report import scores
+from baselines.report.tables import Table, as_latex, pieces, shortened
+from cryptoas_gym import InputError, Program
+from tests.markets import flat_table, make, small_table
 
 NAME = r"=1+1 <b>_a|&$\frac{x$"
 
@@ -74,3 +80,26 @@ def test_a_wide_table_is_cut_into_pieces_that_fit_and_lose_nothing():
     assert [len(piece.header) - 1 for piece in cut] == [6, 4, 3]
     assert {piece.rows[0][0] for piece in cut} == {"a"}
     assert [cell for piece in cut for cell in piece.rows[0][1:]] == table.rows[0][1:]
+
+
+def test_a_full_disk_leaves_the_old_report_whole(folder, monkeypatch):
+    def full(*arguments, **keywords):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    monkeypatch.setattr(Figure, "savefig", full)
+    with pytest.raises(InputError, match=f"{re.escape(str(folder))}: No space left"):
+        compare(["none"], make(data=small_table(1))).save(folder)
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
+
+
+@given(st.lists(st.text("ab/", min_size=1, max_size=50), min_size=2, max_size=6, unique=True))
+def test_labels_stay_distinct_when_they_are_shortened(names):
+    assert len({shortened(name, 12, names) for name in names}) == len(names)
+
+
+def test_tables_are_sorted_and_long_labels_differ_in_latex():
+    end = "/with/a/long/ending/that/both/of/them/share"
+    agents = {f"runs/low{end}": "none", f"runs/high{end}": lambda _: [1, 0, 0]}
+    latex = as_latex(scores.page(compare(agents, make(data=flat_table(1))).summary))
+    assert latex.index("h/with") < latex.index("w/with")
