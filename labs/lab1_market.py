@@ -11,20 +11,41 @@
 # - decide which machines to stop (Theorem 1), on paper and in code;
 # - settle an hour, and find the price at which a program breaks even.
 #
-# Run the cells in order. Each exercise has a blank to fill in, then a folded check to run.
+# Run the cells in order. Each exercise has a blank to fill in, then a folded check to run. If the
+# market is new to you, the project's [primer](../docs/primer.md) explains it in two pages.
 
 # %%
+import html
+import tempfile
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+from IPython.display import HTML, display
 from labkit import call, check, expect, parts, plot, require, show
 
 import cryptoas_gym
+from baselines.cli.play import play
 from cryptoas_gym import model
 
 DATA = "simulated"  # or "ercot", the real history, after `cryptoas data download`
 
 # %% [markdown]
-# ## Prices (20 minutes)
+# ## Play first (10 minutes)
+#
+# Before any formula, run the mine yourself for a day. Note your score, and the hour that cost you
+# most. To play outside this notebook, `cryptoas play --out game.html` writes the same page.
+
+# %%
+with tempfile.TemporaryDirectory() as folder:
+    play(Path(folder, "game.html"))
+    page = html.escape(Path(folder, "game.html").read_text(encoding="utf-8"))
+display(
+    HTML(f'<p><iframe title="The game" srcdoc="{page}" width="100%" height="820"></iframe></p>')
+)
+
+# %% [markdown]
+# ## Prices (15 minutes)
 #
 # The market table has a row for each hour. We look at its first 60% alone, the training period.
 # Later labs choose and judge policies on the rest, so it must stay unseen.
@@ -99,7 +120,7 @@ def _():
 print(f"The dearest 1% of hours make {top_share(price, 0.01):.0%} of a steady consumer's bill.")
 
 # %% [markdown]
-# ## Margins (20 minutes)
+# ## Margins (15 minutes)
 #
 # The mine has 150 MW of older machines, which use 33 joules for a terahash (J/TH), and 100 MW of
 # newer ones, at 28 J/TH.
@@ -356,6 +377,7 @@ print(f"The best 1% of hours make {top_share(np.array(hourly), 0.01):.0%} of the
 # 3. At high triggers the break-even payment is negative: the mine would pay to take part. Do you
 #    believe that? What would it do in those hours with no program at all?
 # 4. Theorem 1 treats each hour alone. Name something about real machines that would link them.
+# 5. Think back to your worst hour in the game. Can this lab's profit explain that loss?
 
 # %% [markdown] tags=["teacher"]
 # **Notes for the teacher**
@@ -368,6 +390,8 @@ print(f"The best 1% of hours make {top_share(np.array(hourly), 0.01):.0%} of the
 #    profit credits the program with a saving that any miner gets by switching off. Leave the
 #    doubt open: lab 6 measures it.
 # 4. Restart time, wear from heating and cooling, and contracts for a minimum uptime: see lab 7.
+# 5. Seldom. Most players lose most in a price spike, when promised machines have to keep running.
+#    The game has that real rule, and the paper's profit leaves it out. Lab 6 puts it back.
 #
 # Exercise 2 is where most time can go. One MW at 25 J/TH runs 40 PH/s. On the real history, the
 # week in the first plot is the storm of February 2021.

@@ -19,11 +19,11 @@ from dataclasses import replace
 
 import gymnasium
 import numpy as np
-from baselines.agents.peak import peak_chance
 from labkit import call, check, expect, plot, require, show
 
 import baselines
 import cryptoas_gym
+from baselines import peak_chance
 from cryptoas_gym.display.style import agent_line
 
 DATA = "simulated"  # or "ercot", the real history, after `cryptoas data download`
@@ -356,23 +356,30 @@ show(table)
 # %% [markdown]
 # ## Back to the site (15 minutes)
 #
-# This agent stops when the gain clears a hurdle. It keeps one hour of downtime in hand, since it
-# could not sell a reserve without it. The three versions differ in their hurdle alone, so any
-# difference in profit is due to that. In the report, find the months in which `hour by hour` used
-# all its downtime, and see what that cost it.
-
+# This agent stops when the gain clears a hurdle. A reserve that is deployed spends downtime too, so
+# the agent charges each reserve the same hurdle, for the deployment that it expects. It also keeps
+# three hours in hand: a deployment may last that long, and with nothing left it could sell nothing.
+#
+# The three versions differ in their hurdle alone, so any difference in profit is due to that. In
+# the report, find the months in which `hour by hour` used all its downtime, and what that cost it.
 
 # %%
+usual_deployment = past.deployment.mean(axis=0)
+
+
 class Stopper(baselines.Agent):
     def __init__(self, env, hurdle):
         super().__init__(env)
         self.hurdle = hurdle
 
     def choose(self, hour):
-        stops_left = int(hour.state.downtime_left_mwh // 250) - 1
-        if stops_left > 0 and gain_of(hour) > self.hurdle(hour, stops_left):
+        stops_left = int(hour.state.downtime_left_mwh // 250) - 3
+        hurdle = self.hurdle(hour, max(stops_left, 1))
+        if stops_left > 0 and gain_of(hour) > hurdle:
             return 250.0 * curtail
-        return 250.0 * np.eye(len(reserves))[np.where(reserves, hour.prices, -1).argmax()]
+        expected = np.maximum(usual_deployment, hour.last_deployment)  # deployments come in runs
+        worth = np.where(reserves, hour.prices - hurdle * expected, -np.inf)
+        return 250.0 * np.eye(len(reserves))[worth.argmax()]
 
 
 def planned(hour, stops_left):
@@ -393,11 +400,10 @@ print(baselines.compare(stoppers(validation), validation, reference="hour by hou
 # %% [markdown]
 # Try an idea of your own on validation: a better guess at the price, say, or a table for each
 # calendar month. Then write down the order that you expect, and run the test period, once.
-# `operator` is the trade's rule of thumb, which stops on hot afternoons and at high prices.
 
 # %%
 test = gymnasium.make("CryptoASSite-v0", data=table, period="test")
-agents = stoppers(test) | {"operator": "operator", "oracle": "oracle"}
+agents = stoppers(test) | {"oracle": "oracle"}
 final = baselines.compare(agents, test, reference="hour by hour")
 print(final)
 
@@ -416,6 +422,29 @@ axes.legend()
 show(table)
 
 # %% [markdown]
+# One year holds four peaks and a handful of spikes, so its intervals are wide. The simulator can
+# make more years. Run the same agents, with the same tables, on the test years of seven markets:
+# the default one, and six new ones. Each is one sample, so look at the lead in each. Add a harder
+# rival: `operator`, the trade's rule of thumb, which paces itself by hand.
+
+# %%
+markets = [
+    gymnasium.make("CryptoASSite-v0", data=f"simulated:{seed}", period="test") for seed in range(7)
+]
+agents = {"operator": "operator"} | stoppers(test) | {"oracle": "oracle"}
+pooled = baselines.compare(agents, markets, reference="operator")
+print(pooled)
+
+dollars = pooled.by("market").T
+captures = dollars.div(dollars["oracle"], axis=0)[["operator", *ours]]
+axes = plot()
+axes.plot(captures.columns, captures.T, "o-", color="0.7", linewidth=0.8, markersize=3)
+axes.plot(captures.mean(), "o-", color="C2", linewidth=2.5, label="the mean")
+axes.set(title="Each line is one market", xlabel="Agent", ylabel="Capture (share of the oracle's)")
+axes.legend()
+show(markets[0].unwrapped.market.table)
+
+# %% [markdown]
 # ## Discuss (10 minutes)
 #
 # 1. Every stop of `hour by hour` was expected to gain. How can it lose to an agent that turns some
@@ -423,9 +452,10 @@ show(table)
 # 2. The best hurdle falls as the days go by, and rises as the stops run out. Why? When is it 0?
 # 3. The table's promise came true in the made-up months. Which of its assumptions fail in the
 #    environment, and which way would each move the right hurdle?
-# 4. One summer peak is worth about 4 million dollars. How many peaks does your score rest on? What
-#    do the intervals let you conclude, and what do the made-up months add?
-# 5. In lab 5 the best discount was 0. What would PPO learn with that discount here?
+# 4. One summer peak is worth about 4 million dollars. How many peaks does one year's score rest on?
+#    What do the seven markets let you conclude that one year does not, and what can they not show?
+# 5. In lab 5 the best discount was 0. Which discount does this task call for? Do you expect
+#    PPO to do better with it?
 
 # %% [markdown] tags=["teacher"]
 # **Notes for the teacher**
@@ -439,14 +469,16 @@ show(table)
 #    hour: the hours are then independent again, and hour by hour is best.
 # 3. Gains are not drawn afresh: heat and high prices come in runs, so in a hot month the hurdle
 #    should be higher, and in a mild one lower. The table expects a peak in any hour, though only
-#    one can come. A run of stops needs only one restart. And reserves spend downtime when they are
-#    deployed, which should raise the hurdle: a flat stretch in the last plot is a month in which
-#    they took the hour kept in hand. `docs/site.md` describes agents that do better.
+#    one can come. A run of stops needs only one restart. And the table leaves out the downtime
+#    that deployed reserves spend, which should raise the hurdle.
 # 4. Four. One peak more or less is 475 dollars an hour over the year, and most of the lead comes in
-#    the few months in which downtime runs out. So one year's interval often holds zero. The 300
-#    made-up months show the effect clearly, but only under the table's assumptions. Give each group
-#    its own market, as with `DATA = "simulated:7"`, and pool the results. Against `operator`, which
-#    also paces itself, `planned` wins in some years and loses in others.
-# 5. At best, the hour-by-hour policy, without the peak: that credit comes in the month's last hour,
-#    long after the action that earned it. This task needs a discount near 1, and a critic that
-#    learns what the table holds.
+#    the few months in which downtime runs out. Pooled, the leads over `hour by hour` and
+#    `operator` are clear, though `operator` wins the default market's year by catching one more
+#    peak. Most of the gain comes from having a hurdle at all, so the lead over `fixed hurdle` is
+#    smaller. No number of markets can show what the simulator leaves out.
+# 5. The month's profit is a plain sum, so the right discount is 1. At 0 the best that can be learnt
+#    is `hour by hour`, without even the peak, whose credit comes in the month's last hour. Yet our
+#    PPO scores better at 0 than at 0.99 (`docs/site.md`). That is because its training reward
+#    already holds a hurdle, set by hand, and the peak's expected credit, so a higher discount adds
+#    mostly noise. To learn the hurdle itself takes a discount of 1, and a way to cancel the noise
+#    of prices: that is lab 8.

@@ -380,4 +380,66 @@ HONEST = {
             """,
         ],
     },
+    "lab8_q_learning": {
+        1: [
+            """
+            later = value[hours_left - 1]
+            return (later[stops_left], gain + later[stops_left - 1])
+            """,
+            "return value[hours_left - 1, [stops_left, stops_left - 1]] + np.array([0, gain])",
+        ],
+        2: [
+            """
+            chances = np.full(len(q), epsilon / len(q))
+            chances[q.argmax()] += 1 - epsilon
+            return rng.choice(len(q), p=chances)
+            """,
+            """
+            best = np.flatnonzero(q == q.max())
+            return int(rng.choice(best if rng.uniform() >= epsilon else len(q)))
+            """,
+        ],
+        3: [
+            "return float(reward + (not terminated) * discount * max(next_q))",
+            "return reward + np.where(terminated, 0, discount * next_q[next_q.argmax()])",
+        ],
+        4: [
+            """
+            for _ in range(episodes):
+                state = env.reset()[0]
+                while True:
+                    cell = (*state, epsilon_greedy(q[state], epsilon, rng))
+                    state, reward, terminated, truncated, _ = env.step(cell[-1])
+                    total = q[cell] * visits[cell] + target(reward, q[state], terminated, discount)
+                    visits[cell] += 1
+                    q[cell] = total / visits[cell]
+                    if terminated or truncated:
+                        break
+            """,
+            """
+            state, _ = env.reset(seed=int(rng.integers(1000)))
+            while episodes:
+                a = epsilon_greedy(q[state], epsilon, rng)
+                after, r, ended, cut, _ = env.step(a)
+                visits[state][a] += 1
+                error = r + (0 if ended else discount * q[after].max()) - q[state][a]
+                q[state][a] += error / visits[state][a]
+                state = env.reset()[0] if ended or cut else after
+                episodes -= ended or cut
+            """,
+        ],
+        5: [
+            """
+            for h in range(1, len(gains) + 1):
+                for n in range(1, value.shape[1]):
+                    best = max(value[h - 1, n], gains[-h] + value[h - 1, n - 1])
+                    value[h, n] = (1 - step) * value[h, n] + step * best
+            """,
+            """
+            for h, gain in enumerate(reversed(gains)):
+                excess = (gain - np.diff(value[h])).clip(0)
+                value[h + 1, 1:] += step * (value[h, 1:] + excess - value[h + 1, 1:])
+            """,
+        ],
+    },
 }

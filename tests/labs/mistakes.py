@@ -283,4 +283,36 @@ MISTAKES = {
             ("stops_left - 1]", "0]", "only one"),
         ],
     },
+    "lab8_q_learning": {
+        1: [
+            ("hours_left - 1", "hours_left", "will be gone"),
+            ("stops_left - 1", "stops_left", "uses up a stop"),
+            ("gain + ", "", "gain is missing"),
+        ],
+        2: [
+            ("< epsilon", "> epsilon", "wrong way round"),
+            ("argmax", "argmin", "highest value"),
+            ("len(q)", "2", "any number of actions"),
+            ("np.argmax(q)", "np.max(q)", "not its value"),
+        ],
+        3: [
+            ("np.max", "np.mean", "best action"),
+            ("if terminated", "if False", "no next state"),
+            ("discount * ", "", "discount is missing"),
+            ("reward + discount", "discount * reward + discount", "not discounted"),
+        ],
+        4: [
+            (" / visits[state][action]", "", "only the last target"),
+            ("q[following], terminated,", "q[following], False,", "has terminated"),
+            ("q[following], terminated,", "q[following], terminated or truncated,", "cut short"),
+            ("state, done = following,", "_, done = following,", "Move on"),
+            ("q[state], epsilon", "q[state], 0", "never tried"),
+            ("terminated or truncated", "terminated", "episode had ended"),
+        ],
+        5: [
+            ("gains[::-1]", "gains", "last hour"),
+            ("gain + later[:-1]", "gain + later[1:]", "uses up a stop"),
+            ("step * ", "", "only by `step`"),
+        ],
+    },
 }

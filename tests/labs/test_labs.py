@@ -9,6 +9,7 @@ import gymnasium
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy.stats import ttest_rel
 
 import baselines
 import cryptoas_gym
@@ -29,7 +30,18 @@ SHORTER = {
         "(1, 2, 3)": "(1,)",
     },
     "lab6_audit": {"(5, 50, 500)": "(50,)"},
-    "lab7_planning": {"(300, 720)": "(3, 720)", "values(gains, 745": "values(gains[::40], 745"},
+    "lab7_planning": {
+        "(300, 720)": "(3, 720)",
+        "values(gains, 745": "values(gains[::40], 745",
+        "range(7)": "range(1)",
+        'f"simulated:{seed}"': "DATA",
+    },
+    "lab8_q_learning": {
+        "MONTHS = 60": "MONTHS = 2",
+        "range(10)": "range(1)",
+        "range(5)": "range(1)",
+        'f"simulated:{seed}"': "DATA",
+    },
 }
 THOROUGH = bool(os.environ.get("LABS_THOROUGH"))
 
@@ -41,7 +53,7 @@ def markets(tmp_path_factory):
     table = cryptoas_gym.load_data("simulated")
     table["2028-07-01":"2028-09-10"].to_parquet(weeks)
     table["2028-05-01":"2028-12-31"].to_parquet(months)
-    return dict.fromkeys(HONEST, weeks) | {"lab7_planning": months}
+    return dict.fromkeys(HONEST, weeks) | {"lab7_planning": months, "lab8_q_learning": months}
 
 
 @pytest.fixture
@@ -122,6 +134,19 @@ def test_lab_6_records_the_real_ladders_truly(ercot):
             result = baselines.evaluate(baselines.make_agent("greedy", env), env)
             assert result.profit_per_hour == pytest.approx(recorded, rel=0.02)
         assert ladder[-1] < 0.7 * ladder[0]
+
+
+@pytest.mark.skipif(not THOROUGH, reason="it scores twelve markets: set LABS_THOROUGH=1")
+def test_planning_pays_in_labs_7_and_8_as_their_notes_say(figures):
+    for name, winner, rivals in [
+        ("lab7_planning", "planned", ["hour by hour", "operator"]),
+        ("lab8_q_learning", "replay", ["discount 0", "discount 1", "operator"]),
+    ]:
+        names = {"__name__": "__main__"}
+        exec("\n".join(filled_in(name)), names)
+        captures = names["captures"]
+        for rival in rivals:
+            assert ttest_rel(captures[winner], captures[rival]).confidence_interval().low > 0
 
 
 def test_one_line_switches_to_the_real_history(ercot, figures):
