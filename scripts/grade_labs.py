@@ -13,12 +13,11 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))  # labs/ is kept out of the installed package: it holds the answers
 
 from baselines.cli.main import run  # noqa: E402
-from cryptoas_gym.errors import require  # noqa: E402
+from cryptoas_gym.errors import InputError, require  # noqa: E402
 
-# The imports below need both.
-run(lambda: [require(module, "labs") for module in ("IPython", "jupytext")])
+run(lambda: require("jupytext", "labs"))
+run(lambda: require("IPython", "labs"))  # the grader's own modules import it
 
-from cryptoas_gym.errors import InputError  # noqa: E402
 from cryptoas_gym.files import make_folder  # noqa: E402
 from labs.grader.hand_ins import HandIn, find_hand_ins  # noqa: E402
 from labs.grader.marking import Lab, read_lab  # noqa: E402

@@ -24,7 +24,13 @@ NAVIGATION = {
         "docs/results",
         "docs/paper",
     ],
-    "How to": ["docs/recipes", "docs/coming-hour", "labs/README", "docs/development"],
+    "How to": [
+        "docs/recipes",
+        "docs/coming-hour",
+        "labs/README",
+        "labs/competition/README",
+        "docs/development",
+    ],
     "Reference": ["docs/sphinx/api"],
 }
 
@@ -32,7 +38,7 @@ project = html_title = "CryptoAS-Gym"
 release = version_of("cryptoas-gym")
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.viewcode"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/sphinx/*.rst", "labs/README.md"]
+include_patterns = ["README.md", "docs/*.md", "docs/sphinx/*.rst", "labs/**README.md"]
 exclude_patterns = [".*", "build"]
 
 myst_heading_anchors = 6  # a heading's anchor is the one that GitHub gives it

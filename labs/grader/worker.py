@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from cryptoas_gym.errors import InputError
+from labs.competition.limits import kill_group, limit_memory, start_group
 from labs.grader.marking import Lab, Marker
-from labs.limits import kill_group, limit_memory, start_group
 
 SPARE_BYTES = 4 * 2**30  # the memory that a notebook may add to the libraries' own
 
