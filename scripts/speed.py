@@ -1,7 +1,8 @@
 """Steps a second beside CartPole-v1, in one run, on simulated data: python scripts/speed.py
 
 Actions are random, and drawn before the clock starts. Resets are included. The environments take
-turns in short rounds, so that a busy machine slows all alike, and each figure is a median.
+turns in short rounds, so that a busy machine slows all alike, and each figure is a median. The last
+release's environments take their turns too, in a process of their own.
 """
 
 import resource
@@ -10,17 +11,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium
-from benchmark_speed import ROOT, unpack
 
-from cryptoas_gym.tasks.registry import ENV_IDS
-
-IDS = ["CartPole-v1", *ENV_IDS.values()]
-ROUNDS = 15
-RELEASE = "1aa2a5b"
+IDS = ["CryptoAS-v0", "CryptoASMarket-v0", "CryptoASSite-v0"]
+BATTERY = "docs.examples.battery:BatterySite"
+ROUNDS = 25
+RELEASE = "3c17907"
 FIRST_STEP = """
 import time
 started = time.process_time()
@@ -32,48 +33,88 @@ print(time.process_time() - started)
 """
 
 
-def single_rate(env: Any, actions: list[Any]) -> float:
-    started = time.process_time()
+def rate(env: Any, actions: list[Any]) -> float:
+    count, started = getattr(env, "num_envs", 0), time.process_time()
     for action in actions:
         _, _, terminated, truncated, _ = env.step(action)
-        if terminated or truncated:
+        if not count and (terminated or truncated):
             env.reset()
-    return len(actions) / (time.process_time() - started)
+    return len(actions) * max(count, 1) / (time.process_time() - started)
 
 
-def vector_rate(env: Any, actions: list[Any]) -> float:
-    started = time.process_time()
-    for action in actions:
-        env.step(action)
-    return float(len(actions) * env.num_envs / (time.process_time() - started))
+def timers(tasks: dict[str, dict[str, str]]) -> dict[str, Callable[[], float]]:
+    found = {}
+    for kind, steps in (("single", 168 * 30), ("1,024 at once", 169 * 5)):
+        make: Any = gymnasium.make if kind == "single" else gymnasium.make_vec
+        many = {} if kind == "single" else {"num_envs": 1024}
+        for name, arguments in tasks.items():
+            env = make(**arguments, **many)
+            env.reset(seed=0)
+            env.action_space.seed(0)
+            actions = [env.action_space.sample() for _ in range(steps)]
+            found[f"{kind}: {name}"] = partial(rate, env, actions)
+    return dict(found)
 
 
-def compare(title: str, envs: list[Any], rate: Any, steps: int) -> None:
-    actions = []
-    for env in envs:
+def serve() -> None:
+    """In the release's folder: time whichever environment each line of the input names."""
+    sys.path.insert(0, str(Path.cwd()))
+    found = timers({name: {"id": f"cryptoas_gym:{name}"} for name in IDS})
+    for line in sys.stdin:
+        print(found[line.strip()](), flush=True)
+
+
+def compare_steps(release: Path) -> None:
+    tasks = {"CartPole": {"id": "CartPole-v1"}} | {n: {"id": f"cryptoas_gym:{n}"} for n in IDS}
+    ours = timers(tasks | {"battery": {"id": IDS[-1], "task": BATTERY}})
+    command, pipe = [sys.executable, str(Path(__file__).resolve()), "serve"], subprocess.PIPE
+    with subprocess.Popen(command, cwd=release, stdin=pipe, stdout=pipe, text=True) as old:
+        assert old.stdin and old.stdout
+        rounds = []
+        for _ in range(ROUNDS):
+            rates = {}
+            for name, timer in ours.items():
+                rates[name] = timer()
+                if name.endswith("-v0"):
+                    print(name, file=old.stdin, flush=True)
+                    rates[f"old {name}"] = float(old.stdout.readline())
+            rounds.append(rates)
+
+    def ratio(name: str, other: str) -> float:
+        return statistics.median(rates[name] / rates[other] for rates in rounds)
+
+    for name in ours:
+        speed, cartpole = statistics.median(r[name] for r in rounds), name.split(":")[0]
+        line = f"{name:34}{speed:12,.0f} steps/s {ratio(name, f'{cartpole}: CartPole'):5.2f} x CartPole"
+        has_old = f"old {name}" in rounds[0]
+        print(line + (f" {ratio(name, f'old {name}'):5.2f} x {RELEASE}" if has_old else ""))
+
+
+def save_and_restore() -> None:
+    for make, arguments in ((gymnasium.make, {}), (gymnasium.make_vec, {"num_envs": 1024})):
+        env: Any = make(IDS[-1], **arguments).unwrapped  # type: ignore[operator]
         env.reset(seed=0)
-        env.action_space.seed(0)
-        actions.append([env.action_space.sample() for _ in range(steps)])
-    rounds = [list(map(rate, envs, actions)) for _ in range(ROUNDS)]
-    print(title)
-    for i, name in enumerate(IDS):
-        speed = statistics.median(rates[i] for rates in rounds)
-        ratio = statistics.median(rates[i] / rates[0] for rates in rounds)
-        print(f"  {name:20} {speed:12,.0f} steps/s  {ratio:5.2f} x CartPole")
+        env.set_state(env.get_state())
+        steps_a_second = rate(env, [env.action_space.sample()] * 5000) / arguments.get(
+            "num_envs", 1
+        )
+        started = time.process_time()
+        for _ in range(5000):
+            env.set_state(env.get_state())
+        steps = (time.process_time() - started) / 5000 * steps_a_second
+        print(f"A save and a restore take {steps:.1f} steps' time, from {make.__name__}")
 
 
-def time_to_a_first_step() -> None:
+def time_to_a_first_step(trees: list[Path]) -> None:
     """Each tree's first run only fills its caches."""
-    with tempfile.TemporaryDirectory() as scratch:
-        trees = ROOT, unpack(RELEASE, Path(scratch))
-        command = [sys.executable, "-c", FIRST_STEP]
-        runs = [[float(subprocess.check_output(command, cwd=t)) for t in trees] for _ in range(6)]
+    command = [sys.executable, "-c", FIRST_STEP]
+    runs = [[float(subprocess.check_output(command, cwd=t)) for t in trees] for _ in range(4)]
     now, then = (statistics.median(seconds[1:]) for seconds in zip(*runs, strict=True))
     print(f"From import to the first step: {now:.2f} s, and {then:.2f} s at commit {RELEASE}")
 
 
 def peak_memory() -> None:
-    for name in IDS[1:]:
+    for name in IDS:
         env = gymnasium.make_vec(name, num_envs=65_536)
         env.reset(seed=0)
         action = env.action_space.sample()
@@ -84,9 +125,17 @@ def peak_memory() -> None:
     print(f"Peak memory of the whole process, with 65,536 environments: {peak_mb:.0f} MB")
 
 
-if __name__ == "__main__":
-    compare("gymnasium.make", [gymnasium.make(name) for name in IDS], single_rate, 168 * 30)
-    vectors = [gymnasium.make_vec(name, num_envs=1024) for name in IDS]
-    compare("gymnasium.make_vec, 1,024 environments", vectors, vector_rate, 169 * 5)
-    time_to_a_first_step()
+def main() -> None:
+    from benchmark_speed import ROOT, unpack
+
+    sys.path.append(str(ROOT))  # for the battery
+    with tempfile.TemporaryDirectory() as scratch:
+        release = unpack(RELEASE, Path(scratch))
+        compare_steps(release)
+        save_and_restore()
+        time_to_a_first_step([ROOT, release])
     peak_memory()
+
+
+if __name__ == "__main__":
+    serve() if sys.argv[1:] == ["serve"] else main()

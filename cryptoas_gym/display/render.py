@@ -77,8 +77,7 @@ class Renderer:
 
     def _settled(self) -> Info:
         """Each key of `info`, with a row for each hour."""
-        empty = self._market.new_infos(0)
-        keys = [key for key in empty.dtype.names or () if key != "numbers"]
+        empty, keys = self._market.new_infos(0), self._market.info_keys
         return {k: np.array([info[k] for info in self.infos] or empty[k]) for k in keys}
 
     def _pixels(self) -> np.ndarray:

@@ -17,16 +17,21 @@ _LARGEST_USUAL = 4.0
 class ActionCheck:
     def __init__(self, task: Task, shape: tuple[int, ...]) -> None:
         self._task, self._shape, self._warned_of_mw = task, shape, False
-        self._all_usual = Specialised(_all_usual)
+        self._all_usual = Specialised(all_usual)
 
-    def shares(self, action: Any) -> Array:
-        """A new array of floats."""
+    def floats(self, action: Any) -> Array:
+        """A new array of the right shape, whose values are not checked yet."""
         try:
-            shares: Array = np.array(action, float, order="C")
+            shares: Array = np.array(action, float)
         except (TypeError, ValueError):
             raise self._refusal("be numbers of", repr(action)) from None
         if shares.shape != self._shape:
             raise self._refusal("have", f"shape {shares.shape}")
+        return shares
+
+    def shares(self, action: Any) -> Array:
+        """A new array of finite floats."""
+        shares = np.ascontiguousarray(self.floats(action))
         if self._all_usual.call(shares):
             return shares
         if not np.isfinite(shares).all():
@@ -60,7 +65,7 @@ class ActionCheck:
         )
 
 
-def _all_usual(shares: Array) -> bool:
+def all_usual(shares: Array) -> bool:
     """False for NaN too."""
     unusual = 0
     for share in shares.flat:

@@ -93,7 +93,7 @@ class Market:
                 "shown_states": [self._shown_states],
                 "state_slots": [self._state_slots],
                 "state_units": [layout.units[self._state_slots]],
-                "state_asinh": [layout.asinh[self._state_slots]],
+                "asinh_slots": [self._state_slots[layout.asinh[self._state_slots]]],
             }
         )
         starts = checks.padded(
@@ -105,6 +105,7 @@ class Market:
 
         first = [self.first_row]
         state, info = self.new_states(1), self.new_infos(1)
+        self.info_keys = [key for key in info.dtype.names or () if key != "numbers"]
         state["numbers"] = self._checked(self._initial_states[first])
         checks.check_rule(task, self.rules.copy(), self.hours[first], state, info)
 
@@ -119,7 +120,7 @@ class Market:
 
     def initial_states(self, rows: Indices, given: Any = None) -> Array:
         """For episodes that start in these rows. `given` is the reset option "state"."""
-        states: Array = self._initial_states[rows]
+        states: Array = self._initial_states.take(rows, axis=0)
         if given is None:
             return states
         if not isinstance(given, Mapping):
@@ -168,8 +169,8 @@ class Market:
         draws = rng.random(len(rows))
         deployment = self._recorded.take(rows, axis=0, mode="clip")
         for i, law in self.laws.items():
-            rates = law.rates(draws, downward=self.task.downward[i])
-            deployment[:, i] = rates * (deployment[:, i] < 0)
+            column = deployment[:, i]
+            np.multiply(law.rates(draws, downward=self.task.downward[i]), column < 0, out=column)
         if rows[0] < 0:
             deployment[rows < 0] = 0
         return deployment

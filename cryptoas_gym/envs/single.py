@@ -12,7 +12,7 @@ from cryptoas_gym.compiling import Specialised
 from cryptoas_gym.envs.actions import ActionCheck
 from cryptoas_gym.envs.base import Info, MarketEnvBase
 from cryptoas_gym.envs.hour import Outcome, group
-from cryptoas_gym.envs.records import records_of
+from cryptoas_gym.envs.records import Records, records_of
 from cryptoas_gym.envs.stepping import observe_one, step_one
 from cryptoas_gym.model.arrays import Array, Array32
 
@@ -64,8 +64,9 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         task, market = self.task, self.market
         self.observation_space, self.action_space = self._single_spaces()
         self.start_row = self.resets = self._length = self._now = 0
-        self._drawn = np.zeros((0, len(task.programs)))
+        self._drawn = self._deployment = np.zeros((0, len(task.programs)))
         self._flags_at_the_end = task.monthly, not task.monthly  # terminated, truncated
+        self._only_programs = not task.actions
         self._check = ActionCheck(task, (len(task.programs) + len(task.actions),))
         self._step = Specialised(step_one, {"settle": type(task).settle})
         self._observe = Specialised(observe_one)
@@ -78,7 +79,8 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         self._work = records_of(
             parts | {"state": market.new_states(1), "info": market.new_infos(1)}
         )
-        self._keys, self._numbers = task.amounts, np.zeros(len(task.amounts))
+        self._keys, self._numbers = list(enumerate(task.amounts)), np.zeros(len(task.amounts))
+        self._blank_info: Info = dict.fromkeys(market.info_keys, 0.0)
         self._renderer: Renderer | None = None
         if self.render_mode is not None:
             from cryptoas_gym.display import render
@@ -99,32 +101,34 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         drawn = market.draw_deployment(np.arange(first - task.lag_hours, end), self.np_random)
         state = market.initial_states(starts[chosen : chosen + 1], given)[0]
         self._restore(first, 0, drawn, state, ())
-        at_start, nothing = dict(zip(task.state, state.tolist(), strict=True)), drawn[0] * 0
-        info = {"time": int(market.arrays["time"][first]), "profile_mw": nothing}
-        info |= {"deployment": nothing.copy(), "real_time_price": 0.0}
+        at_start = dict(zip(task.state, state.tolist(), strict=True))
+        info: Info = {key: at_start.get(key, 0.0) for key in market.info_keys}
+        info["time"] = int(market.arrays["time"][first])
+        info["profile_mw"], info["deployment"] = np.zeros((2, len(task.programs)))
         if self._renderer is not None:
             self._renderer.show()
-        return self.observe(), info | {key: at_start.get(key, 0.0) for key in self._keys}
+        return self.observe(), info
 
     def step(self, action: Array32) -> tuple[Array32, float, bool, bool, Info]:
         now = self._now
         if now == self._length:
             self._refuse_step()
-        shares, row = self._check.shares(action), self.start_row + now
+        shares, row = self._check.floats(action), self.start_row + now
         market, drawn, numbers = self.market, self._drawn, self._numbers
         observation = market.observations[row + 1].copy()
-        reward, time, real_time_price = self._step.call(
-            self._work, market.hours, row, drawn, now, shares, observation, numbers
+        reward, time, price = self._step.call(
+            self._work, market.hours, row, drawn, now, shares, observation, numbers, False
         )
-        if not isfinite(reward):
-            self._refuse_reward()
-        info = {
-            "time": time,
-            "profile_mw": shares[: drawn.shape[1]] if self.task.actions else shares,
-            "deployment": drawn[now + self.task.lag_hours].copy(),
-            "real_time_price": real_time_price,
-        }
-        info.update(zip(self._keys, numbers.tolist()))  # noqa: B905 (the check is slow)
+        if not isfinite(reward):  # the action is unusual: this refuses it, or warns
+            shares = self._check.shares(action)
+            reward, time, price = self._settle(self._work, shares, observation)
+        info = self._blank_info.copy()  # quicker than a dict that has to grow
+        info["time"], info["real_time_price"] = time, price
+        info["profile_mw"] = shares if self._only_programs else shares[: drawn.shape[1]]
+        info["deployment"] = self._deployment[now]
+        values = numbers.tolist()
+        for place, key in self._keys:
+            info[key] = values[place]
         if self._renderer is not None:
             self._renderer.record(info)
         self._now = now = now + 1
@@ -146,22 +150,20 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         """
         if self._now == self._length:
             self._refuse_step()
-        tried, market, row = self._check.several(actions), self.market, self.row
-        observations = market.observations[[row + 1] * len(tried)]
-        rewards, before = np.zeros(len(tried)), self._work.view(np.uint8)
-        for k, shares in enumerate(tried):
-            work = before.copy().view(self._work.dtype)
-            rewards[k] = self._step.call(
-                work,
-                market.hours,
-                row,
-                self._drawn,
-                self._now,
-                shares,
-                observations[k],
-                self._numbers,
-            )[0]
-        return observations, rewards
+        tried = self._check.several(actions)
+        observations = self.market.observations[[self.row + 1] * len(tried)]
+        rewards = [
+            self._settle(self._work.copy(), shares, observation)[0]
+            for shares, observation in zip(tried, observations, strict=True)
+        ]
+        return observations, np.array(rewards)
+
+    def _settle(self, work: Records, shares: Array, observation: Array32) -> Any:
+        hour = self.market.hours, self.row, self._drawn, self._now
+        found = self._step.call(work, *hour, shares, observation, self._numbers, True)
+        if not isfinite(found[0]):
+            self._refuse_reward()
+        return found
 
     def _save(self) -> tuple[Any, ...]:
         drawing = () if self._renderer is None else tuple(self._renderer.infos)
@@ -169,8 +171,10 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
 
     def _restore(self, *episode: Any) -> None:
         self.start_row, self._now, drawn, self._state_numbers()[:], drawing = episode
-        self.resets += drawn is not self._drawn
-        self._drawn, self._length = drawn, max(len(drawn) - self.task.lag_hours, 0)
+        if drawn is not self._drawn:
+            self.resets += 1
+            self._deployment = drawn[self.task.lag_hours :].copy()  # each info gets a row of it
+        self._drawn, self._length = drawn, len(self._deployment)
         if self._renderer is not None:
             self._renderer.start(self.row - len(drawing), self.start_row + self._length, drawing)
 

@@ -3,11 +3,12 @@
 `market.py` makes the records. `positions` says where the deployments and the state are shown.
 """
 
-from math import asinh
+from math import asinh, nan
 from typing import NamedTuple
 
 import numpy as np
 
+from cryptoas_gym.envs.actions import all_usual
 from cryptoas_gym.envs.prefetch import prefetch
 from cryptoas_gym.envs.records import Records
 from cryptoas_gym.model.arrays import Array, Array32, Indices, Mask
@@ -26,11 +27,15 @@ def step_one(
     action: Array,
     observation: Array32,
     numbers: Array,
+    checked: bool,
 ) -> tuple[float, int, float]:
     """The reward, time and real-time price. `action` starts with the profile in MW afterwards.
 
     `drawn` has the episode's deployments, from `lag_hours` before it. `numbers` gets the info's.
+    An unusual action that is not yet `checked` changes nothing, and its reward is NaN.
     """
+    if not (checked or all_usual(action)):
+        return nan, 0, 0.0
     own, hour = work[0], hours[row]
     info, deployment = own.info, drawn[now + own.lag_hours]
     for i in range(len(info.deployment)):
@@ -56,7 +61,7 @@ class Batch(NamedTuple):
     hours: Records  # for each row of the table, as is the next
     known: Records  # observations, but for their deployments and state
     laws: Array  # a row of `RegulationLaw.coefficients` for each program that is drawn
-    episodes: Indices  # for each environment: the coming row, the end's row, the time limit's
+    episodes: Records  # for each environment: row, end_row, limit_row
     states: Records
     unseen: Array32  # the last `lag_hours` of deployments, as a ring. The oldest is shown
 
@@ -80,12 +85,13 @@ def step_all(
     newest, shown = batch.unseen[oldest], batch.unseen[(oldest + 1) % len(batch.unseen)]
     episodes, ended, total = batch.episodes, 0, 0.0
     for env in range(len(episodes)):
-        soon = episodes[min(env + 8, len(episodes) - 1), 0]
+        soon = episodes[min(env + 8, len(episodes) - 1)].row
         prefetch(hours, soon)
         prefetch(batch.known, soon + 1)
 
         # An episode that ended with the table is stepped once more, and then begun anew.
-        row = episodes[env, 0] = min(episodes[env, 0] + 1, len(hours))
+        episode = episodes[env]
+        row = episode.row = min(episode.row + 1, len(hours))
         hour, info, state = hours[np.uint64(row - 1)], infos[env], batch.states[env]
         for i in range(len(info.deployment)):
             rate = _rate(hour.recorded_deployment[i], batch.laws, logarithms, env)
@@ -95,8 +101,8 @@ def step_all(
         observations[env] = batch.known[np.uint64(row)]
         _show(positions, state, shown[env], len(info.deployment), observations[env].slots)
 
-        if row == episodes[env, 1] or row == episodes[env, 2]:
-            at_end[env], at_limit[env] = row == episodes[env, 1], row == episodes[env, 2]
+        if row == episode.end_row or row == episode.limit_row:
+            at_end[env], at_limit[env] = row == episode.end_row, row == episode.limit_row
             ended += 1
     return ended, total
 
@@ -113,7 +119,7 @@ def begin_all(
     lag, programs = len(batch.unseen), len(batch.hours[0].recorded_deployment)
     for k, env in enumerate(envs):
         for place in range(lag):
-            row = batch.episodes[env, 0] - lag + place
+            row = batch.episodes[env].row - lag + place
             hour, unseen = batch.hours[max(row, 0)], batch.unseen[(oldest + place) % lag, env]
             prefetch(batch.hours, row + 8)
             for i in range(programs):
@@ -121,7 +127,7 @@ def begin_all(
                 rate = _rate(hour.recorded_deployment[i], batch.laws, logarithms, at)
                 unseen[i] = rate if row >= 0 else 0.0
     for env in observed:
-        observations[env] = batch.known[batch.episodes[env, 0]]
+        observations[env] = batch.known[batch.episodes[env].row]
         shown, slots = batch.unseen[oldest, env], observations[env].slots
         _show(batch.positions[0], batch.states[env], shown, programs, slots)
 
@@ -165,8 +171,11 @@ def _show(
     positions: Record, state: Record, deployment: Array | Array32, programs: int, slots: Array32
 ) -> None:
     """Complete an observation."""
+    first = positions.deployment_slot
     for i in range(programs):
-        slots[positions.deployment_slot + np.uint64(i)] = deployment[i]
+        slots[first + np.uint64(i)] = deployment[i]
     for i in range(len(positions.state_slots)):
         value = state.numbers[positions.shown_states[i]] / positions.state_units[i]
-        slots[positions.state_slots[i]] = asinh(value) if positions.state_asinh[i] else value
+        slots[positions.state_slots[i]] = value
+    for i in range(len(positions.asinh_slots)):
+        slots[positions.asinh_slots[i]] = asinh(slots[positions.asinh_slots[i]])

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from cryptoas_gym.compiling import Specialised
 from cryptoas_gym.envs.actions import ActionCheck
 from cryptoas_gym.envs.base import EpisodeLength, Info, MarketEnvBase
-from cryptoas_gym.envs.records import Records
+from cryptoas_gym.envs.records import Records, records_of
 from cryptoas_gym.envs.stepping import Batch, begin_all, step_all, tail_chances
 from cryptoas_gym.envs.streams import Streams
 from cryptoas_gym.errors import InputError, unknown
@@ -60,25 +60,26 @@ class CryptoASVectorEnv(MarketEnvBase, VectorEnv[Array32, Array32, NDArray[Any]]
         market, task = self.market, self.task
         laws = [law.coefficients(downward=task.downward[i]) for i, law in market.laws.items()]
         observation = np.dtype((np.record, [("slots", np.float32, market.observations.shape[1:])]))
+        rows = np.zeros(num_envs, np.int64)
         self._batch = Batch(
             market.rules,
             market.positions,
             market.hours,
             np.frombuffer(market.observations, observation),
             np.array(laws, dtype=float).reshape(-1, 4),
-            np.zeros((num_envs, 3), np.int64),
+            records_of(dict.fromkeys(["row", "end_row", "limit_row"], rows)),
             market.new_states(num_envs),
             np.zeros((task.lag_hours, num_envs, len(task.programs)), np.float32),
         )
         self._oldest = 0  # its place in the ring
-        self._waiting: Indices = np.zeros(0, np.int64)  # those that have ended, and are not reset
+        self._waiting: Indices = rows[:0]  # those that have ended, and are not reset
         self._streams = Streams(num_envs)
         self._check = ActionCheck(task, (num_envs, len(task.programs) + len(task.actions)))
         self._step = Specialised(step_all, {"settle": type(task).settle})
         self._begin, self._tails = Specialised(begin_all), Specialised(tail_chances)
         self._info_type = market.new_infos(1).dtype
-        self._keys = [key for key in self._info_type.names or () if key != "numbers"]
-        self._masks = {f"_{key}": np.ones(num_envs, bool) for key in self._keys}
+        self._keys = market.info_keys
+        self._mask_keys = [f"_{key}" for key in self._keys]
 
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
@@ -162,10 +163,11 @@ class CryptoASVectorEnv(MarketEnvBase, VectorEnv[Array32, Array32, NDArray[Any]]
             self.np_random, envs, ends - starts, self.task.lag_hours
         )
         first, most_steps = starts[chosen], self.max_episode_steps or len(market.hours) + 1
-        batch.episodes[envs] = np.column_stack([first, ends[chosen], first + most_steps])
+        episodes, states, _ = self._changing()
+        episodes[envs] = np.column_stack([first, ends[chosen], first + most_steps])
         given = options and options.get("state")
         given = given and {k: np.broadcast_to(v, self.num_envs)[envs] for k, v in given.items()}
-        batch.states["numbers"][envs] = market.initial_states(first, given or None)
+        states[envs] = market.initial_states(first, given or None)
 
         infos.view(np.uint8).reshape(self.num_envs, -1)[envs] = 0
         infos["time"][envs] = market.arrays["time"][first]
@@ -188,7 +190,8 @@ class CryptoASVectorEnv(MarketEnvBase, VectorEnv[Array32, Array32, NDArray[Any]]
             array[...] = saved
 
     def _changing(self) -> list[NDArray[Any]]:
-        return [self._batch.episodes, self._batch.states["numbers"], self._batch.unseen]
+        episodes = self._batch.episodes.view(np.int64).reshape(self.num_envs, -1)
+        return [episodes, self._batch.states["numbers"], self._batch.unseen]
 
     def _logarithms(self, draws: Array) -> Array:
         found = np.empty((len(self._batch.laws), len(draws)))
@@ -201,8 +204,8 @@ class CryptoASVectorEnv(MarketEnvBase, VectorEnv[Array32, Array32, NDArray[Any]]
     def _info(self, infos: Records, mask: Mask | None = None, **more: Any) -> Info:
         """Gymnasium's `_key` says which environments have a `key`."""
         info = {key: infos[key] for key in self._keys}
-        for key, everyone in self._masks.items():
-            info[key] = (everyone if mask is None else mask).copy()
+        masks = np.full((len(self._keys), self.num_envs), True if mask is None else mask)
+        info.update(zip(self._mask_keys, masks, strict=True))
         return info | more if more else info
 
     def _finals(self, ended: Mask, infos: Records, observations: Array32) -> Info:
