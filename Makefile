@@ -3,13 +3,13 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 # The tests that matter most: the model, the environments, the agents, scoring and stored files.
-QUICK := tests/cryptoas_gym/model tests/cryptoas_gym/envs tests/baselines/agents \
-	tests/baselines/evaluation/test_rollout.py tests/test_stored.py
+QUICK := tests/cryptoas_gym/model tests/cryptoas_gym/tasks tests/cryptoas_gym/envs \
+	tests/baselines/agents tests/baselines/evaluation/test_rollout.py tests/test_stored.py
 # `make lowest` keeps its old packages here, and runs these tests.
 LOWEST ?= .venv-lowest
 LOWEST_TESTS ?= tests/cryptoas_gym tests/baselines tests/test_stored.py
 
-.PHONY: install benchmark quick lowest test lint labs docs
+.PHONY: install benchmark quick lowest test bounds lint labs docs
 
 install: .venv/installed
 
@@ -18,6 +18,11 @@ benchmark: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# Compiled code does not check its indices, unless it is told to.
+bounds: .venv/installed-dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --numprocesses 2 --dist worksteal \
+		tests/cryptoas_gym/tasks tests/cryptoas_gym/envs tests/baselines/agents
 
 quick: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal --exitfirst $(QUICK)

@@ -84,10 +84,10 @@ def compare_steps(release: Path) -> None:
         return statistics.median(rates[name] / rates[other] for rates in rounds)
 
     for name in ours:
-        speed, cartpole = statistics.median(r[name] for r in rounds), name.split(":")[0]
-        line = f"{name:34}{speed:12,.0f} steps/s {ratio(name, f'{cartpole}: CartPole'):5.2f} x CartPole"
-        has_old = f"old {name}" in rounds[0]
-        print(line + (f" {ratio(name, f'old {name}'):5.2f} x {RELEASE}" if has_old else ""))
+        speed = statistics.median(rates[name] for rates in rounds)
+        times = ratio(name, name.partition(":")[0] + ": CartPole")
+        then = f" {ratio(name, f'old {name}'):5.2f} x {RELEASE}" if name.endswith("-v0") else ""
+        print(f"{name:34}{speed:12,.0f} steps/s {times:5.2f} x CartPole{then}")
 
 
 def save_and_restore() -> None:

@@ -12,7 +12,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from cryptoas_gym.display.style import STYLE, program_colour
-from cryptoas_gym.envs.market import Market
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.months import LONGEST_MONTH_HOURS
 from cryptoas_gym.table import describe_origin
@@ -34,7 +33,7 @@ _TEXT: dict[Any, Any] = {"font.size": 8.5, "axes.titlesize": 9.5, "legend.fontsi
 
 
 def draw_episode(
-    figure: Figure, market: Market, first_row: int, episode_hours: int, infos: Mapping[str, Array]
+    figure: Figure, market: Any, first_row: int, episode_hours: int, infos: Mapping[str, Array]
 ) -> None:
     """Draw the last week of the hours settled so far, or a monthly task's last month.
 
@@ -85,7 +84,7 @@ def draw_episode(
         figure.canvas.draw()
 
 
-def _draw_load(axes: Axes, market: Market, rows: slice, edges: Any) -> None:
+def _draw_load(axes: Axes, market: Any, rows: slice, edges: Any) -> None:
     load_gw = market.table["system_load"].iloc[rows].to_numpy(float) / 1000
     axes.plot(edges, _held(load_gw), color="#000000", **_LINE)
     # Which hour was the peak is known once its month has ended.
@@ -109,7 +108,7 @@ def _draw_prices(axes: Axes, edges: Any, prices: Array, colours: list[str]) -> N
     axes.set_ylim(1.3 * low - 1, max(1.3 * high, ticks[-1] * (high >= 3000)))
 
 
-def _make_panels(figure: Figure, market: Market, names: list[str], colours: list[str]) -> None:
+def _make_panels(figure: Figure, market: Any, names: list[str], colours: list[str]) -> None:
     figure.set_layout_engine("none")  # frames of a video must not shift about
     inch = 1 / figure.get_figheight()
     margins = {"left": 0.155, "right": 0.77, "top": 1 - 0.27 * inch, "bottom": 0.45 * inch}

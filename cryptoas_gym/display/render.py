@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from cryptoas_gym.envs.base import Info
-from cryptoas_gym.envs.market import Market
 from cryptoas_gym.table import describe_origin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Info = dict[str, Any]
 _DPI = 150
 _PIXELS, _TALL_PIXELS = (960, 640), (960, 864)  # video codecs want multiples of 16
 
@@ -21,7 +20,7 @@ _PIXELS, _TALL_PIXELS = (960, 640), (960, 864)  # video codecs want multiples of
 class Renderer:
     """It draws settled hours alone, so a picture gives nothing away."""
 
-    def __init__(self, market: Market, mode: str) -> None:
+    def __init__(self, market: Any, mode: str) -> None:
         self._market, self._mode = market, mode
         width, height = _TALL_PIXELS if market.task.state else _PIXELS
         self._inches = width / _DPI, (height + 0.01) / _DPI  # Matplotlib rounds down

@@ -64,7 +64,8 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         task, market = self.task, self.market
         self.observation_space, self.action_space = self._single_spaces()
         self.start_row = self.resets = self._length = self._now = 0
-        self._drawn = self._deployment = np.zeros((0, len(task.programs)))
+        self._drawn = np.zeros((0, len(task.programs)))
+        self._deployments: list[Array] = []  # copies for the coming infos, the next one last
         self._flags_at_the_end = task.monthly, not task.monthly  # terminated, truncated
         self._only_programs = not task.actions
         self._check = ActionCheck(task, (len(task.programs) + len(task.actions),))
@@ -125,7 +126,9 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
         info = self._blank_info.copy()  # quicker than a dict that has to grow
         info["time"], info["real_time_price"] = time, price
         info["profile_mw"] = shares if self._only_programs else shares[: drawn.shape[1]]
-        info["deployment"] = self._deployment[now]
+        if not self._deployments:
+            self._deployments = list(drawn[now + self.task.lag_hours :][:64].copy()[::-1])
+        info["deployment"] = self._deployments.pop()
         values = numbers.tolist()
         for place, key in self._keys:
             info[key] = values[place]
@@ -171,10 +174,9 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
 
     def _restore(self, *episode: Any) -> None:
         self.start_row, self._now, drawn, self._state_numbers()[:], drawing = episode
-        if drawn is not self._drawn:
-            self.resets += 1
-            self._deployment = drawn[self.task.lag_hours :].copy()  # each info gets a row of it
-        self._drawn, self._length = drawn, len(self._deployment)
+        self.resets += drawn is not self._drawn
+        self._drawn, self._deployments = drawn, []
+        self._length = max(len(drawn) - self.task.lag_hours, 0)
         if self._renderer is not None:
             self._renderer.start(self.row - len(drawing), self.start_row + self._length, drawing)
 

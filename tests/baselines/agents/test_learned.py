@@ -1,12 +1,13 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from baselines import evaluate, make_agent
 from baselines.agents import learned
 from cryptoas_gym import Facility, InputError, Machine, load_data
 from cryptoas_gym.tasks.registry import TASKS
-from tests.markets import IDS, flat_table, make
+from tests.markets import IDS, flat_table, make, small_table
 
 
 @pytest.mark.parametrize(
@@ -80,3 +81,32 @@ def test_a_calm_season_gets_little_and_loses_nothing(ercot, name):
     result = evaluate(make_agent(name, env), env)
     assert result.profit_per_hour >= 0
     assert result.profiles_mw.sum(axis=1).mean() < 60
+
+
+@pytest.mark.parametrize("name", ["ppo", "pathwise"])
+def test_a_transferred_policy_acts_on_a_tenth_of_the_mine_as_on_the_whole(name):
+    def shares(size, **settings):
+        machines = [{"capacity_mw": 150 * size, "joules_per_th": 33}]
+        machines += [{"capacity_mw": 100 * size, "joules_per_th": 28}]
+        facility = {"machines": machines, "limits_mw": {"reg_up": 50 * size, "reg_down": 50 * size}}
+        env = make("CryptoASSite-v0", small_table(31), facility=facility)
+        agent = make_agent(name, env, **settings)
+        return agent.transferred, evaluate(agent, env).profiles_mw / size
+
+    with pytest.raises(InputError, match=r"trained for machines.*transfer=True"):
+        shares(0.1)
+    (none, whole), (marked, tenth) = shares(1), shares(0.1, transfer=True)
+    assert (none, marked) == ([], ["machines", "limits_mw"])
+    np.testing.assert_allclose(tenth, whole, atol=0.5)
+
+
+def test_a_transferred_policy_is_told_the_new_rules():
+    table, one_type = small_table(31), {"machines": [{"capacity_mw": 250, "joules_per_th": 30}]}
+
+    def off_mwh(**rules):
+        env = make("CryptoASSite-v0", table, facility=one_type, **rules)
+        return evaluate(make_agent("pathwise(transfer=True)", env), env).hourly["curtail_mw"].sum()
+
+    assert off_mwh(restart_cost=1e6) < 0.1 * off_mwh(restart_cost=11)
+    with pytest.raises(InputError, match="trained for programs"):
+        make_agent("pathwise", make("CryptoASSite-v0", table, programs=["rrs"]), transfer=True)

@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
-from baselines import compare, evaluate, make_agent, rollout
+from baselines import compare, evaluate, make_agent, rollout, solve_exact, solve_ssgd
 from baselines.agents.forecasts.peak import peak_chance
 from baselines.agents.solvers import downtime
 from baselines.evaluation.rollout import period_outcomes
+from cryptoas_gym import InputError
 from tests.markets import make, seeds, small_table
 
 SITE = "CryptoASSite-v0"
@@ -52,6 +53,51 @@ def test_it_saves_its_downtime_for_the_dearest_hours():
     )
     assert myopic < 0.5 * bound
     assert 0.97 * bound < planner <= bound * (1 + 1e-6)
+
+
+def steady(start, **columns):
+    """Two months in which no program pays, and the machines earn 100 and 117.86 $/MWh."""
+    table = small_table(62, start).assign(hashprice=79.2, coincident_peak=0)
+    table[[c for c in table if c.endswith(("_price", "_deployment")) and c != "btc_price"]] = 0.0
+    return table.assign(**columns)
+
+
+@pytest.mark.parametrize(("last_off_mw", "off_mw"), [(0, 0), (250, 250)])
+def test_it_counts_the_restart(last_off_mw, off_mw):
+    """An hour off saves 12 to 30 $/MW, and a restart costs 50."""
+    table = steady("2028-10-01", real_time_price=130, day_ahead_price=130)
+    env = make(SITE, table, period="2028-11-01:2028-12-01", uptime=0, restart_cost=50)
+    observation, _ = env.reset(seed=0, options={"state": {"last_off_mw": last_off_mw}})
+    assert env.step(make_agent("planner", env).act(observation))[4]["off_mw"] == pytest.approx(
+        off_mw
+    )
+
+
+def test_its_plan_keeps_downtime_for_the_peak():
+    table = steady("2028-06-01", real_time_price=30, day_ahead_price=30)
+
+    def price_of_downtime(peak_charge):
+        env = make(SITE, table, period="2028-07-01:2028-08-01", peak_charge=peak_charge)
+        planner = make_agent("planner", env)
+        planner.act(env.reset(seed=0)[0])
+        return planner.downtime_prices(744, np.array([500.0, 250.0]))[0]
+
+    assert price_of_downtime(0) == 0
+    assert price_of_downtime(66_760) > 100
+
+
+@pytest.mark.parametrize("left_mwh", [0, 1e-7, 1e-5, 4.9e-4, 5.1e-4, 1.1e-3, 1.6e-3, 0.3])
+def test_with_almost_no_downtime_left(left_mwh):
+    env = make(SITE, small_table(62), period="2028-08-01:2028-09-01")
+    observation, _ = env.reset(seed=0, options={"state": {"downtime_left_mwh": left_mwh}})
+    asked_mw = 250 * make_agent("planner", env).act(observation)
+    assert 0 <= asked_mw.min() <= asked_mw.sum() <= left_mwh + 1e-3
+
+
+@pytest.mark.parametrize("solve", [solve_exact, solve_ssgd])
+def test_compiled_solvers_are_given_no_empty_problem(solve):
+    with pytest.raises(InputError, match="machine type"):
+        solve(np.ones((2, 3)), np.ones((2, 0)), [], [1, 1, 1])
 
 
 def test_on_a_real_june_it_catches_the_peak_and_lasts_the_month(ercot):

@@ -1,6 +1,7 @@
-"""Both older ids step as the release did, and its module paths still import.
+"""All ids step as the releases did, and their module paths still import.
 
-`stored/steps.npz` is what `recordings` gave with the code of commit 1aa2a5b.
+`stored/steps.npz` is what `recordings` gave with the code of commit 1aa2a5b, and
+`stored/site/steps.npz` what `site_recordings` gave with that of 3c17907.
 """
 
 import importlib
@@ -50,6 +51,26 @@ def test_steps_are_the_releases(env_id, mode):
     np.testing.assert_allclose(recordings(env_id, mode), expected, rtol=1e-10, atol=1e-6)
 
 
+def site_recordings(mode):
+    """Every 20th step of a simulated July that runs out of downtime, and the steps at its end."""
+    arguments = {"id": "CryptoASSite-v0", "period": "2028-07-01:2028-08-01"}
+    if mode == "single":
+        env = gymnasium.make(**arguments)
+    else:
+        env = gymnasium.make_vec(num_envs=2, autoreset_mode=mode, **arguments)
+    rng, seen = np.random.default_rng(0), [env.reset(seed=3)]
+    for step in range(744 if mode == "single" else 747):
+        found = env.step(rng.uniform(-0.1, 0.12, env.action_space.shape).astype(np.float32))
+        seen += [found] * (step % 20 == 0 or step > 741)
+    return flat(seen)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_the_sites_steps_are_the_releases(mode):
+    with np.load(STORED.parent / "site" / "steps.npz") as stored:
+        np.testing.assert_allclose(site_recordings(mode), stored[mode], rtol=1e-10, atol=1e-6)
+
+
 @pytest.mark.parametrize(
     "path",
     [
@@ -59,6 +80,7 @@ def test_steps_are_the_releases(env_id, mode):
         "plot_style:agent_line",
         "observation:Outcome",
         "task:TASKS",
+        "envs.task:ENV_IDS",
         "data.importing:import_data",
     ],
 )

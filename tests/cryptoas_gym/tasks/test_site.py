@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cryptoas_gym import InputError
+from cryptoas_gym import InputError, Site
 from cryptoas_gym.model import cost, exposure, project
 from tests.markets import seeds, small_table
 
@@ -18,12 +18,12 @@ def make(data=None, **arguments):
     return gymnasium.make(SITE, data=data, **{"period": "all"} | arguments)
 
 
-def june(**columns):
+def june(task="site", **columns):
     """Margins are 40 and 60, and nothing pays or is deployed."""
     flat = {"real_time_price": 60, "btc_price": 12_000, "system_load": 5e4, "load_forecast": 5e4}
     table = small_table(30, "2028-06-01").assign(**flat | {"coincident_peak": 0} | columns)
     machines = [{"capacity_mw": 150, "mwh_per_btc": 120}, {"capacity_mw": 100, "mwh_per_btc": 100}]
-    return make(table, facility={"machines": machines})
+    return make(table, facility={"machines": machines}, task=task)
 
 
 def at(hour, value=1, otherwise=0):
@@ -197,6 +197,49 @@ def test_episodes_are_the_periods_whole_months():
     assert len(play(env, lambda t: 0 * RRS, start="2028-07-01")[1]) == 744
 
 
+def test_a_new_month_forgets_the_last_ones_highest_load_and_peak():
+    env = make(period="2028-06-01:2028-08-01", episode_hours=None)
+    observations, steps = play(env, lambda t: CURTAIL * 0.04 * (t < 720))
+    assert env.decode(observations[719:721]).state.off_at_highest_load_mw == pytest.approx([10, 0])
+    assert steps.peak_credit[[719, 1463]].tolist() == pytest.approx([166_900, 0])
+
+
+@pytest.mark.parametrize(("peak", "credit"), [(100, 0), (400, 166_900)])
+def test_a_start_in_mid_month(peak, credit):
+    observations, steps = play(
+        june(coincident_peak=at(peak)), lambda t: CURTAIL * 0.04, start="2028-06-14"
+    )
+    assert (len(steps), steps.peak_credit.sum()) == (408, pytest.approx(credit))
+    assert steps.downtime_left_mwh[0] == pytest.approx(12.5 * 408 - 10)
+    assert observations[0][june().observation_names.index("hours_left")] == pytest.approx(408 / 745)
+
+
+def test_a_start_from_a_given_state():
+    options = {"start": "2028-06-14", "state": {"downtime_left_mwh": 100, "last_off_mw": 250}}
+    env = june()
+    assert env.reset(options=options)[1]["downtime_left_mwh"] == 100
+    info = env.step(CURTAIL)[4]
+    assert (info["off_mw"], info["restart_cost"]) == pytest.approx((100, 1500))
+
+    envs = gymnasium.make_vec(SITE, 2, **env.arguments)
+    envs.reset(seed=0, options=options | {"state": {"downtime_left_mwh": [100, 200]}})
+    assert envs.step([CURTAIL] * 2)[4]["off_mw"] == pytest.approx([100, 200])
+    seen, info = envs.reset(options=options | {"reset_mask": np.array([False, True])})
+    assert envs.decode(seen).state.downtime_left_mwh == pytest.approx([0, 100])
+    assert info["downtime_left_mwh"][1] == 100
+
+
+def test_the_peak_credit_can_be_paid_in_the_hour_that_earns_it():
+    env = june(Site(pay_when_earned=True), coincident_peak=at(30))
+    assert play(env, lambda t: CURTAIL * 0.04)[1].peak_credit.tolist() == at(30, 166_900).tolist()
+
+
+def test_a_peak_marked_outside_the_summer_is_warned_of():
+    table = small_table(31, "2028-01-01").assign(coincident_peak=np.arange(744) == 9)
+    with pytest.warns(UserWarning, match="outside June to September, from 2028-01-01 09:00"):
+        make(table)
+
+
 def test_without_a_peak_charge_no_load_is_needed():
     table = small_table(30, "2028-06-01").drop(columns=["system_load", "load_forecast"])
     with pytest.raises(InputError, match=r"system_load.*data fetch.*peak_charge=0"):
@@ -226,6 +269,11 @@ def test_the_facility_file_takes_the_rules_and_arguments_override_it(tmp_path):
         (lambda: make(episode_hours=168), "whole months"),
         (lambda: make().reset(options={"episode_hours": 720}), "whole months"),
         (lambda: make().reset(options={"start": "2028-08-02"}), "to 2028-07-31"),
+        (lambda: make().reset(options={"state": {"downtime_left": 1}}), "downtime_left_mwh"),
+        (lambda: make().reset(options={"state": {"downtime_left_mwh": -1}}), "from 0 to 32"),
+        (lambda: make().reset(options={"state": {"last_off_mw": 251}}), "last_off"),
+        (lambda: make().reset(options={"state": {"off_at_peak_mw": np.nan}}), "NaN"),
+        (lambda: make().reset(options={"state": {"last_off_mw": "all"}}), "must be a number"),
         (lambda: make(period="2028-05-02:2028-06-30"), "no whole month"),
         (lambda: make(settlement="must_run"), "needs settlement 'paper'"),
         (lambda: make(lag_hours=2), "lag_hours 1"),
