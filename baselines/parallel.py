@@ -57,7 +57,8 @@ def _local(jobs: Jobs[Key], workers: int) -> Finished[Key]:
                 busy[pipe := idle.pop()] = key = waiting.popleft()
                 with suppress(ConnectionError):  # its death is reported below
                     pipe.send_bytes(cloudpickle.dumps(jobs[key]))
-            for pipe in wait(busy):
+            ready: list[Any] = wait(busy)
+            for pipe in ready:
                 try:
                     found = pipe.recv()
                     idle.append(pipe)

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium
+from pages import fill_blocks
 
 from baselines import evaluate, make_agent
 from baselines.paper.claims import Finding
 from baselines.paper.experiments import run_experiments
 from baselines.paper.report import Report
 from baselines.paper.setting import SAMPLES
-from baselines.report.pages import fill_blocks
 from cryptoas_gym.files import write_bytes
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"

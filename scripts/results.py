@@ -11,6 +11,7 @@ import gymnasium
 import pandas as pd
 import typer
 from matplotlib.image import imsave
+from pages import fill_blocks
 
 from baselines import compare, make_agent, rollout, suite
 from baselines.cli import options
@@ -18,8 +19,7 @@ from baselines.cli.main import run
 from baselines.evaluation.rollout import make_env
 from baselines.evaluation.suite import TASKS, stored_agents
 from baselines.report import leaderboard, prose, scores
-from baselines.report.pages import fill_blocks
-from baselines.report.plots import leaderboard_plot
+from baselines.report.plots import interval_plot
 from baselines.report.tables import Summary, Table, dollars, markdown_table
 from cryptoas_gym.display.style import agent_line, figure
 from cryptoas_gym.errors import InputError, unknown
@@ -67,7 +67,7 @@ def suite_blocks() -> Blocks:
         write_csv(
             f"suite-{task}", found.table.filter(regex="^(?!.*seed)").dropna(axis=1, how="all")
         )
-        origin, size, draw = leaderboard_plot(found.summary)
+        origin, size, draw = interval_plot(found.summary)
         with figure(origin, FIGURES / f"suite_{task}.png", size=size, dpi=110) as drawing:
             draw(drawing)
         if task == "site":

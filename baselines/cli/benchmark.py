@@ -1,7 +1,7 @@
 """`cryptoas benchmark`."""
 
 import shlex
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -42,7 +42,7 @@ def benchmark(
     from cryptoas_gym.names import exists
     from cryptoas_gym.table import TIMEZONE
 
-    arguments = {"zone": zone, "period": period, "facility": facility}
+    arguments: dict[str, Any] = {"zone": zone, "period": period, "facility": facility}
     arguments |= {"features": options.parse_features(features), "timezone": timezone or TIMEZONE}
     sources = [data] if exists(data) else options.split(data) or [data]
     envs = [make_env(task, data=source, **arguments) for source in sources]

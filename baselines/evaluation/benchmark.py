@@ -87,7 +87,7 @@ def compare(
     keep = partial(pooled.score_record, alone=len(envs) == 1) if is_pooled else lambda found: found
     scored: dict[Any, list[Any]] = {}
     for key, seeds in made.items():
-        name, found = key or "oracle", []
+        name, found = key or "oracle", list[Any]()
         try:
             for first in range(0, len(envs), entries.BATCH):
                 batch = [own[first : first + entries.BATCH] for own in seeds]
@@ -107,7 +107,7 @@ def compare(
     more = {"left_out": left_out, "failed": failed}
     if not is_pooled:
         methods = {label: own[0] for label, own in scored.items()}
-        bound, hours_met = bounds and bounds[0].mean, period_outcomes(env, seed)
+        bound, hours_met = bounds[0].mean if bounds else None, period_outcomes(env, seed)
         figures = summary.summarise(inners[0], hours_met, methods, bound, reference, settings)
         runs = {label: method.runs for label, method in methods.items()}
         means = {label: method.mean for label, method in methods.items()}
@@ -121,8 +121,8 @@ def compare(
     assumed = summary.assumed_period(inners[0].market)
     more |= {"settings": settings | inners[0].describe(), "assumed": assumed}  # type: ignore[dict-item]
     figures = {"format": summary.FORMAT} | pooled.pool(markets, reference) | more
-    for label, row in pooled.totals(markets, scored, by).iterrows() if by else ():
-        figures["agents"][label]["by"] = {k: {"total_dollars": v} for k, v in row.items()}
+    for agent, row in pooled.totals(markets, scored, by).T.to_dict().items() if by else ():
+        figures["agents"][agent]["by"] = {k: {"total_dollars": v} for k, v in row.items()}
     return PooledComparison(figures | {"versions": package_versions()}, markets)
 
 

@@ -140,7 +140,7 @@ def make_entry(value: Any, env: Any) -> Entry:
     is_reusable = type(value) is Learned or sb3_models.is_model(value)
     kind = value.func if isinstance(value, partial) else value
     if isinstance(value, AgentFactory) or isinstance(kind, type):
-        value = value(env)
+        value = value(wrapped.single(env) if sb3_models.is_vec_env(env) else env)
     acting.check_can_act(value)
     return Entry(value, env, env is not given, is_reusable, unfinished)
 

@@ -3,7 +3,7 @@
 import copy
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -58,7 +58,7 @@ class Episode:
         self._agent, self._env, self._scored = agent, env, scored
         self._start: dict[str, Any] = {"seed": int(seed), "options": options}
         self._runner = (
-            _AgentRunner(agent, self.inner, int(seed)) if isinstance(agent, Agent) else None
+            AgentRunner(agent, self.inner, int(seed)) if isinstance(agent, Agent) else None
         )
         # Wrappers with other actions than the environment's cannot be handed the agent's own.
         self._needs_dummy = self._runner is not None and not sb3_models.accepts(
@@ -143,7 +143,7 @@ class Episode:
         return found
 
 
-class _AgentRunner:
+class AgentRunner:
     """An `Agent` in an episode. It is told each outcome no sooner than is allowed."""
 
     def __init__(self, agent: Agent, env: CryptoASEnv, seed: int) -> None:
@@ -176,10 +176,12 @@ class _AgentRunner:
                 self._action = self._agent.action_for(next(self._hours))
         return self._action
 
-    def settle(self, profile_mw: Array) -> None:
+    def settle(self, profile_mw: Array, **known: Any) -> None:
+        """`known` has any fields of the outcome that came out otherwise than the table has them."""
         self._action = None
         if self._outcomes is not None:
-            self._waiting.append((next(self._outcomes), profile_mw))
+            outcome = next(self._outcomes)
+            self._waiting.append((replace(outcome, **known) if known else outcome, profile_mw))
             if len(self._waiting) >= self._env.task.lag_hours:
                 self._agent.learn(*self._waiting.popleft())
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.evaluation import statistics
+from baselines.evaluation import statistics, summary
 from baselines.evaluation.entries import Method
 from baselines.evaluation.provenance import span
 from baselines.evaluation.rollout import Result
@@ -66,20 +66,18 @@ def pool(
         ours, theirs = (np.hstack(list(map(_months, scores[name]))) for name in (label, other))
         across = None if label == other else statistics.seed_interval(seeds(label), seeds(other))
         found = samples.estimate(scores[label], scores[other]) | months_won(ours - theirs)
-        return found | {"seed_interval": across and list(across)}
+        return found | {"seed_interval": summary.listed(across)}
 
     agents = {}
     for label, records in scores.items():
-        runs, dollars = seeds(label), _totals(records)
-        spread = {"runs": runs, "standard_deviation": float(pd.Series(runs).std())}
-        spread["interval"] = (across := statistics.seed_interval(runs)) and list(across)
+        dollars = _totals(records)
         shares = dollars / samples.bounds if samples.has_bound else [None] * len(own)
         each = zip(markets, dollars, samples.hours, shares, strict=True)
         agents[label] = samples.estimate(records) | {
             "total_dollars": float(dollars.sum()),
             "difference": None if reference is None else difference(label, reference),
             "without_peak_credit": samples.without_credit(records),
-            "seeds": spread if len(runs) > 1 else None,
+            "seeds": summary.across_seeds(seeds(label)),
             "by_market": {
                 name: {"total_dollars": total, "profit_per_hour": total / hours, "capture": share}
                 for name, total, hours, share in each
@@ -90,9 +88,6 @@ def pool(
                 for key in ("overlaps", "transferred")
             },
         }
-    rivals = [label for label in labels if not agents[label]["is_bound"]]
-    best = sorted(rivals, key=lambda label: -agents[label][measure])[:2]
-    lead = {"leader": best[0], "second": best[1]} | difference(*best) if best[1:] else None
     found = {
         "markets": {
             name: {key: market[key] for key in ("description", "first_hour", "hours")}
@@ -104,7 +99,7 @@ def pool(
         "interval_is_95": samples.is_enough,
         "agents": agents,
         "reference": reference,
-        "lead": lead,
+        "lead": summary.lead(agents, measure, difference),
     }
     return found | {"conclusion": conclusion(found)}
 
@@ -131,8 +126,8 @@ class _Samples:
     def estimate(self, records: list[Figures], less: list[Figures] | None = None) -> Figures:
         if len(self._markets) == 1:
             hours, given = _hours(self._markets[0]), (records, less, self._bound)
-            result, other, bound = (own and own[0] and _result(own[0], hours) for own in given)
-            return estimate(result, other, bound)
+            results: Any = [own and own[0] and _result(own[0], hours) for own in given]
+            return estimate(*results)
         dollars = _totals(records) - (_totals(less) if less else 0)
         found: Figures = {"capture": None, "capture_interval": None}
         for measure, key in (("profit_per_hour", "interval"), ("capture", "capture_interval")):
@@ -152,7 +147,7 @@ class _Samples:
 
 
 def _hours(market: Figures) -> pd.DatetimeIndex:
-    first = pd.Timestamp(market["first_hour"]).tz_convert(market["timezone"])
+    first = pd.Timestamp(str(market["first_hour"])).tz_convert(market["timezone"])
     return pd.date_range(first, periods=market["hours"], freq="h")
 
 
@@ -173,7 +168,8 @@ def _interval(values: Array) -> list[float]:
     """With too few samples for a 95% interval, Student's is given as a rough range."""
     from scipy.special import stdtrit
 
-    half_width = np.nan_to_num(stdtrit(len(values) - 1, 0.975) * pd.Series(values).sem())
+    count = len(values)
+    half_width = stdtrit(count - 1, 0.975) * values.std() / (count - 1) ** 0.5 if count > 1 else 0
     ends = statistics.sample_interval(values) or values.mean() + half_width * np.array([-1, 1])
     return list(map(float, ends))
 

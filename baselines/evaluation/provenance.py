@@ -50,7 +50,11 @@ def seen_by(agent: Any) -> list[Span]:
         if isinstance(market := getattr(vars(layer).get("envs", layer), "market", None), Market):
             return hours_seen(market) if agent.num_timesteps else []
     seen = getattr(agent, "seen", None)  # a user's agent may use this name for something else
-    return [s for s in seen if isinstance(s, dict) and "use" in s] if isinstance(seen, list) else []
+    return (
+        [s for s in seen if isinstance(s, dict) and "use" in s]
+        if type(seen) in (list, tuple)
+        else []
+    )
 
 
 def overlaps(seen: list[Span], market: Market) -> list[str]:

@@ -39,9 +39,9 @@ class Findings:
         return leaderboard.sheets(self.summary)
 
     def _plots(self) -> Any:
-        from baselines.report.plots import leaderboard_plot
+        from baselines.report.plots import interval_plot
 
-        return {"leaderboard": leaderboard_plot(self.summary)}
+        return {"leaderboard": interval_plot(self.summary)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

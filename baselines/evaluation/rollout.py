@@ -204,5 +204,6 @@ def _result(settled: list[dict[str, Any]], hours: pd.Index, task: Task, rewards:
     other_mw = amounts.filter(regex="_mw$")
     own = dict.fromkeys(["capacity_payment", "lost_mining", "windfall", *amounts])
     parts = amounts[[name for name in own if name in amounts and name not in other_mw]]
-    hourly = pd.concat([task.profit(amounts).rename("profit"), parts, profiles], axis=1)
+    hourly = pd.concat([parts, profiles], axis=1)
+    hourly.insert(0, "profit", task.profit({name: amounts[name] for name in task.signs}))
     return Result(hourly, pd.Series(rewards, hours, name="reward"), other_mw)

@@ -114,7 +114,7 @@ def suite(
                 track: pooled.pool({c.name: stored[c.name] for c in own}, reference, "capture")
                 for track, own in cases.items()
             },
-            "about": {name: about for name, about in _about(task).items() if name in ours},
+            "about": {k: v for k, v in _about(task).items() if entries.is_name(given.get(k, k), k)},
             "left_out": left_out,
             "failed": {label: entries.describe_error(e) for label, e in runner.errors.items()},
             "assumed": notes,

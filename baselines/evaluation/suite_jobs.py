@@ -23,7 +23,7 @@ from baselines.evaluation import entries, pooled, provenance, wrapped
 from baselines.evaluation.benchmark import Progress
 from baselines.evaluation.rollout import make_env, period_outcomes
 from baselines.evaluation.summary import Figures
-from baselines.parallel import Finished, run_jobs, usable_cores
+from baselines.parallel import Finished, Jobs, run_jobs, usable_cores
 from cryptoas_gym.data.download import cache_dir
 from cryptoas_gym.data.load import HISTORIES, load_data
 from cryptoas_gym.errors import InputError
@@ -126,7 +126,12 @@ class Runner:
             make_folder(home)
         files, jobs = {}, {}
         for label, (own, cases) in work.items():
-            identity = _identity(setup, own.seeds)
+            try:
+                identity = _identity(setup, own.seeds)
+            except (pickle.PicklingError, TypeError) as error:
+                if self.scheduler:
+                    raise InputError(f"{label} cannot be sent: {error}. Give its class.") from error
+                identity, self.workers = os.urandom(16), 1  # it runs here, and is never resumed
             for case in cases:
                 digest = hashlib.sha256(identity + case.name.encode()).hexdigest()
                 files[label, case] = home / f"{digest[:24]}.json"
@@ -149,11 +154,12 @@ class Runner:
 
         markets: Figures = {}
         for (label, case), file in files.items():
-            if (record := _read(file)) is not None:
+            if record := _read(file):
                 score = record.pop("score") | {"unfinished": work[label][0].unfinished}
                 markets.setdefault(case.name, record | {"scores": {}})["scores"][label] = score
-        for file in files.values() if self.folder is None and not self.errors else ():
-            file.unlink(missing_ok=True)
+        if self.folder is None and not self.errors:
+            for file in files.values():
+                file.unlink(missing_ok=True)
         return markets
 
     def raise_any(self) -> None:
@@ -161,7 +167,7 @@ class Runner:
             error.add_note(f"It was raised by the agent {label!r}.")
             raise error
 
-    def _finished(self, jobs: dict[Any, Callable[[], Any]]) -> Finished[Any]:
+    def _finished(self, jobs: Jobs[Any]) -> Finished[Any]:
         workers = usable_cores() if self.workers is None else self.workers
         check_count("workers", workers)
         if jobs and (self.scheduler or (workers > 1 and len(jobs) > 1)):
@@ -190,13 +196,7 @@ def _read(file: Path) -> Any:
 def _identity(setup: Setup, seeds: list[Any]) -> bytes:
     """A hash of the agents and of the user's code, so that no edit meets an old score."""
     parts = [sb3_models.weights(one) if sb3_models.is_model(one) else one for one in seeds]
-    try:
-        digest = hashlib.sha256(cloudpickle.dumps((setup, parts, provenance.package_versions())))
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f"An agent cannot be pickled, which workers need: {error}. Give its class, or an "
-            "AgentFactory that makes it."
-        ) from error
+    digest = hashlib.sha256(cloudpickle.dumps((setup, parts, provenance.package_versions())))
     installed = (sys.prefix, sys.base_prefix, str(Path(__file__).parents[1]))
     for name, module in sorted(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__") or ""

@@ -1,5 +1,6 @@
 """Results summed up as plain JSON, in format 1: later releases add keys, and remove none."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,18 @@ def summarise(
     task, market, by = env.task, env.market, settings["by"]
     fixed, first = _best_fixed(task, hours), next(iter(methods.values())).mean
     reference = reference if reference in methods else None
+
+    def difference(label: str, other: str) -> Figures:
+        """Paired: hour by hour, so that the luck which both share cancels."""
+        own, theirs = methods[label], methods[other]
+        ahead = own.mean.hourly - theirs.mean.hourly
+        across = None if label == other else statistics.seed_interval(own.scores, theirs.scores)
+        found = estimate(own.mean, theirs.mean, bound) | months_won(by_month(ahead["profit"]))
+        return found | {
+            "seed_interval": listed(across),
+            "windfall_per_hour": float(ahead["windfall"].mean()),
+        }
+
     agents = {}
     for label, method in methods.items():
         parts = pd.DataFrame(_by_program(run, task, hours) for run in method.runs)
@@ -45,10 +58,7 @@ def summarise(
         dollars = {
             k: sign * float(method.mean.hourly[k].mean()) + 0 for k, sign in task.signs.items()
         }
-        differences = {
-            other: _difference(method, methods[other], bound)
-            for other in methods.keys() & {reference, "ssgd"}
-        }
+        differences = {k: difference(label, k) for k in methods.keys() & {reference, "ssgd"}}
         other_parts = _other_parts(dollars, by_program)
         agents[label] = _score(method, bound) | {
             "difference": differences.get(reference or ""),
@@ -67,7 +77,7 @@ def summarise(
         "hours": len(hours),
         "agents": agents,
         "reference": reference,
-        "lead": _lead(methods, bound),
+        "lead": lead(agents, "profit_per_hour", difference),
         "interval_is_95": first.interval_is_95,
         "best_fixed_in_hindsight": fixed,
         "mining_profit_per_hour": _mining_profit(task, hours),
@@ -113,7 +123,7 @@ def months_won(leads: Array) -> Figures:
 def estimate(result: Result, less: Result | None, bound: Result | None) -> Figures:
     """The profit and the capture with their intervals, or those of its lead over another result."""
     hourly = result.hourly["profit"] - (less.hourly["profit"] if less else 0)
-    credits, ends = (result.peak_credit, less and less.peak_credit), None
+    credits, ends = (result.peak_credit, less.peak_credit if less else None), None
     if bound is not None:
         most = bound.hourly
         ends = statistics.capture_interval(
@@ -123,7 +133,7 @@ def estimate(result: Result, less: Result | None, bound: Result | None) -> Figur
         "profit_per_hour": float(hourly.mean()),
         "interval": list(statistics.interval(hourly, *credits)),
         "capture": _share(hourly.mean(), bound.profit_per_hour if bound else 0),
-        "capture_interval": _listed(ends),
+        "capture_interval": listed(ends),
     }
 
 
@@ -136,20 +146,27 @@ def without_credit(result: Result, bound: Result | None) -> Figures | None:
     return result.peak_credit and estimate(rest(result), None, bound and rest(bound))
 
 
+def across_seeds(scores: list[float]) -> Figures | None:
+    spread, ends = float(pd.Series(scores).std()), listed(statistics.seed_interval(scores))
+    return {"runs": scores, "standard_deviation": spread, "interval": ends} if scores[1:] else None
+
+
+def lead(agents: Figures, measure: str, difference: Callable[..., Figures]) -> Figures | None:
+    """The best agent's difference from the second best. A bound is no agent."""
+    rivals = [label for label, score in agents.items() if not score["is_bound"]]
+    best = sorted(rivals, key=lambda label: -agents[label][measure])[:2]
+    return {"leader": best[0], "second": best[1]} | difference(*best) if best[1:] else None
+
+
 def _score(method: Method, bound: Result | None) -> Figures:
-    result, scores = method.mean, method.scores
+    result = method.mean
     worst_days = [statistics.worst_days(run.hourly["profit"]) for run in method.runs]
     worst = statistics.daily_profit(result.hourly["profit"]).nsmallest(3)
-    seeds = {
-        "runs": scores,
-        "standard_deviation": float(pd.Series(scores).std()),
-        "interval": _listed(statistics.seed_interval(scores)),
-    }
     return {
         **estimate(result, None, bound),
         "without_peak_credit": without_credit(result, bound),
         "total_dollars": float(result.hourly["profit"].sum()),
-        "seeds": seeds if len(scores) > 1 else None,
+        "seeds": across_seeds(method.scores),
         "reward_per_hour": _finite(result.reward_per_hour),
         "is_shaped": result.is_shaped,
         "worst_days_profit_per_day": float(np.mean(worst_days)),
@@ -168,34 +185,14 @@ def _other_parts(dollars: dict[str, float], by_program: dict[str, float]) -> dic
     return found | ({"other": rest} if abs(rest) > 0.01 else {})
 
 
-def _difference(method: Method, other: Method, bound: Result | None) -> Figures:
-    """Paired: hour by hour, so that the luck which both share cancels."""
-    lead = method.mean.hourly - other.mean.hourly
-    across = None if method is other else statistics.seed_interval(method.scores, other.scores)
-    return {
-        **estimate(method.mean, other.mean, bound),
-        "seed_interval": _listed(across),
-        "windfall_per_hour": float(lead["windfall"].mean()),
-    } | months_won(by_month(lead["profit"]))
-
-
-def _lead(methods: dict[str, Method], bound: Result | None) -> Figures | None:
-    """The best agent's difference from the second best. A bound is no agent."""
-    rivals = [label for label, method in methods.items() if not method.mean.is_bound]
-    if len(rivals) < 2:
-        return None
-    first, second, *_ = sorted(rivals, key=lambda label: -methods[label].mean.profit_per_hour)
-    return {"leader": first, "second": second} | _difference(methods[first], methods[second], bound)
-
-
 def _periods(result: Result, bound: Result | None, unit: str) -> dict[str, Figures]:
-    own, most = totals(result, unit), totals(bound, unit)["sum"] if bound else {}
+    own, most = totals(result, unit), totals(bound or result, unit)["sum"]
     return {
         name: {
             "hours": int(hours),
             "total_dollars": float(total),
             "profit_per_hour": float(total / hours),
-            "capture": _share(total, most.get(name, 0)),
+            "capture": _share(total, most[name]) if bound else None,
         }
         for name, total, hours in own.itertuples()
     }
@@ -250,5 +247,5 @@ def _finite(value: float | None) -> float | None:
     return value if value is not None and np.isfinite(value) else None
 
 
-def _listed(interval: statistics.Interval | None) -> list[float] | None:
+def listed(interval: statistics.Interval | None) -> list[float] | None:
     return None if interval is None else list(interval)

@@ -51,7 +51,6 @@ def plots(found: Scores) -> dict[str, Plot]:
     rows = math.ceil(len(_taking_part(found)) / _PANELS_ACROSS)
     panels_height = 0.9 + 1.1 * rows + 0.22 * math.ceil(programs / 3)
     heights: dict[str, tuple[float, Callable[..., None]]] = {
-        "intervals": (1.4 + 0.22 * count, _intervals),
         "cumulative_profit": (3.9, _cumulative_profit),
         "commitments_by_hour": (panels_height, partial(_commitments, by="hour")),
         "commitments_by_month": (panels_height, partial(_commitments, by="month")),
@@ -59,7 +58,7 @@ def plots(found: Scores) -> dict[str, Plot]:
     if prose.has_allowance(found.summary):
         heights["profit_parts"] = (1.6 + 0.24 * count, _profit_parts)
         heights["site_month"] = (3.6 + 0.6 * len(_site_agents(found)), _site_month)
-    return {
+    return {"intervals": interval_plot(found.summary)} | {
         name: Plot(
             found.summary["data"]["description"], (_WIDTH, height), partial(draw, found=found)
         )
@@ -93,65 +92,51 @@ def _date_axis(axes: Any) -> None:
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-def _intervals(figure: Figure, found: Scores) -> None:
-    summary, names = found.summary, _taking_part(found)
-    shown = {"Profit": [summary["agents"][name] for name in names]}
-    if summary["reference"] is not None:
-        title = f"Less {_name(found, summary['reference'], 12)}"
-        shown[title] = [score["difference"] for score in shown["Profit"]]
-    panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
-    for axes, (title, scores) in zip(panels, shown.items(), strict=True):
-        ends = np.array([score["interval"] for score in scores])
-        prefix, divisor = _unit(np.abs(ends).max())
-        means = np.array([score["profit_per_hour"] for score in scores]) / divisor
-        axes.axvline(0, color=_GREY, linewidth=0.8)
-        axes.hlines(range(len(names)), *(ends.T / divisor), color=COLOURS[0], linewidth=1.8)
-        axes.plot(means, range(len(names)), "o", color=COLOURS[0], markersize=4.5)
-        axes.set(title=title, xlabel=f"{prefix}$/h", ylim=(len(names) - 0.5, -0.5))
-        axes.locator_params("x", nbins=4)  # more would run together
-    panels[0].set_yticks(range(len(names)), [_name(found, name) for name in names])
-    figure.suptitle(f"Means, with {interval_name(summary)}s", fontsize=11)
-
-
-def leaderboard_plot(summary: tables.Summary) -> Plot:
-    """A panel for each track, with the agents in one order. A line marks the reference."""
+def interval_plot(summary: tables.Summary) -> Plot:
+    """A panel for each track of a suite, or else for the profit and the lead in it."""
     tracks, agents = leaderboard.tracks_of(summary), leaderboard.ranked(summary)
-    first = next(iter(tracks.values()))
-    measure, ends, _ = prose.measure_of(first)
-    if "tracks" in summary:  # the bound is the end of the axis
-        agents = {
-            k: own for k, own in agents.items() if not any(s["is_bound"] for s in own.values())
-        }
-    reference, unit = first["reference"], "capture" if measure == "capture" else "$/h"
+    first, about = next(iter(tracks.values())), summary.get("about")
+    (measure, ends, _), reference = prose.measure_of(first), first["reference"]
+    panels = {name: track["agents"] for name, track in tracks.items()}
+    if not about:
+        panels = {"Profit": first["agents"]}
+        if reference is not None:
+            title = f"Less {legible(tables.shortened(reference, 12, agents))}"
+            panels[title] = {name: score["difference"] for name, score in first["agents"].items()}
+    names = [name for name in agents if not (about and name == "oracle")]
+    divisions = [(about or {}).get(name, {}).get("division", "yours") for name in names]
 
     def draw(figure: Figure) -> None:
-        grid = figure.subplots(1, len(tracks), sharey=True, sharex=True, squeeze=False)[0]
-        for axes, track in zip(grid, tracks, strict=True):
-            for row, (name, own) in enumerate(agents.items()):
-                if score := own.get(track):
-                    about = summary.get("about", {}).get(name, {})
-                    style = _DIVISIONS.get(about.get("division"), _DIVISIONS["yours"])
-                    axes.hlines(row, *score[ends], color=style["color"], linewidth=1.8)
-                    axes.plot(score[measure], row, markersize=4.5, **style)
-                    if name == reference:
-                        axes.axvline(score[measure], color=_GREY, linewidth=0.6, zorder=1)
-            axes.set(title=track, xlabel=unit, ylim=(len(agents) - 0.5, -0.5))
-            axes.locator_params("x", nbins=4)
-        names = [legible(tables.shortened(name, 22, agents)) for name in agents]
-        grid[0].set_yticks(range(len(agents)), names)
-        if "tracks" in summary:
-            grid[0].set_xlim(max(grid[0].get_xlim()[0], -0.1), 1.02)
-            shown = {summary["about"].get(name, {}).get("division", "yours") for name in agents}
-            keys = [Line2D([], [], label=k, **own) for k, own in _DIVISIONS.items() if k in shown]
-            figure.legend(handles=keys, loc="outside upper center", ncols=3)
+        grid = figure.subplots(1, len(panels), sharey=True, sharex=bool(about), squeeze=False)[0]
+        for axes, (title, scores) in zip(grid, panels.items(), strict=True):
+            prefix, divisor = _unit(np.abs([score[ends] for score in scores.values()]).max())
+            for row, (name, division) in enumerate(zip(names, divisions, strict=True)):
+                if score := scores.get(name):
+                    style = _DIVISIONS[division if about else "informed"]
+                    axes.hlines(row, *np.divide(score[ends], divisor), style["color"], lw=1.8)
+                    axes.plot(score[measure] / divisor, row, markersize=4.5, **style)
+            line = scores[reference][measure] if about and reference in scores else 0
+            axes.axvline(line, color=_GREY, linewidth=0.8, zorder=1)
+            unit = "capture" if about else f"{prefix}$/h"
+            axes.set(title=title, xlabel=unit, ylim=(len(names) - 0.5, -0.5))
+            axes.locator_params("x", nbins=4)  # more would run together
+        labels = [name if about else prose.label(name, first["agents"][name]) for name in names]
+        grid[0].set_yticks(
+            range(len(names)), [legible(tables.shortened(own, 18, labels)) for own in labels]
+        )
+        title = f"Means, with {interval_name(first)}s"
+        if about:
+            lowest = min(score[measure] for own in panels.values() for score in own.values())
+            grid[0].set_xlim(max(lowest - 0.05, -0.1), 1)
+            keys = [
+                Line2D([], [], label=k, **own) for k, own in _DIVISIONS.items() if k in divisions
+            ]
+            figure.legend(handles=keys, loc="outside upper center", ncols=3, title=title)
+        else:
+            figure.suptitle(title, fontsize=11)
 
-    origins = {
-        track: {own["description"].partition(" (")[0] for own in found["markets"].values()}
-        for track, found in tracks.items()
-    }
-    said = "; ".join(f"{track}: {' and '.join(sorted(own))}" for track, own in origins.items())
-    size = max(_WIDTH, 1.2 + 1.9 * len(tracks)), 1.6 + 0.22 * len(agents)
-    return Plot(f"Means, with {interval_name(first)}s\n{said}", size, draw)
+    origin = "; ".join(f"{name}: " * bool(about) + prose.origin(t) for name, t in tracks.items())
+    return Plot(origin, (max(_WIDTH, 1.2 + 1.7 * len(tracks)), 1.6 + 0.22 * len(names)), draw)
 
 
 def _highlighted(found: Scores) -> list[str]:

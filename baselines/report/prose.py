@@ -94,11 +94,18 @@ def has_allowance(summary: Summary) -> bool:
     return "site" in summary["settings"]
 
 
+def origin(summary: Summary) -> str:
+    """Whether the data is real or simulated."""
+    if "data" in summary:
+        return str(summary["data"]["description"])
+    kinds = (own["description"].partition(" (")[0] for own in summary["markets"].values())
+    return " and ".join(dict.fromkeys(kinds))
+
+
 def heading(summary: Summary) -> list[str]:
     settings = summary["settings"]
-    if markets := summary.get("markets"):
-        origins = dict.fromkeys(own["description"].partition(" (")[0] for own in markets.values())
-        where = f"On {len(markets)} markets of {' and '.join(origins)}:"
+    if "markets" in summary:
+        where = f"On {len(summary['markets'])} markets of {origin(summary)}:"
     else:
         data, period = (
             summary["data"],

@@ -133,7 +133,7 @@ def text_table(table: Table) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     pads = [str.ljust if words else str.rjust for words in word_columns(table)]
-    padded = ([pad(*cell) for pad, *cell in zip(pads, row, widths, strict=True)] for row in rows)
+    padded = ([pads[i](cell, widths[i]) for i, cell in enumerate(row)] for row in rows)
     return "\n".join("  ".join(row).rstrip() for row in padded)
 
 
