@@ -25,8 +25,8 @@ from baselines.learning.network import plain_layers
 from baselines.learning.run import Round
 from cryptoas_gym.tasks import Task
 
-_VALUE_UNIT = 1000  # $ for each MW of the facility
-_CRITIC_TERMS = 16
+_VALUE_UNIT = 100  # $ for each MW of the facility
+_KNOTS = torch.tensor([-np.inf, 1, 2, 4, 8, 16, np.inf])
 # The chance of the peak turns on differences of about 1% between these loads.
 _RIVALS = ["highest_load", "next_forecast", "highest_forecast_ahead", "highest_forecast_today"]
 _FORECAST_ERROR = {"last_load": 100.0, "last_forecast": -100.0}
@@ -35,52 +35,54 @@ _LOAD_CONTRASTS += [_FORECAST_ERROR, _LOAD_CONTRASTS[0] | _FORECAST_ERROR]
 
 
 class Play(NamedTuple):
-    """Shapes begin with (hours, plays, environments). The first two have one more hour."""
+    """Shapes begin with (hours, environments). The first two have one more hour."""
 
     inputs: Tensor
     states: Tensor  # the observation's slots that show the task's state
-    rewards: Tensor  # for each option, as is the next
+    rewards: Tensor  # for each option that was tried, as is the next
     next_states: Tensor
-    preferred: Tensor  # the option that is the policy's own action
-    goes_on: Tensor  # 0 where the episode terminated
+    preferred: Tensor  # which of those options was the policy's own action
+    goes_on: Tensor  # False where the episode terminated
+
+    def of_the_policy(self, by_option: Tensor) -> Tensor:
+        hours, envs = map(torch.arange, self.preferred.shape)
+        return by_option[hours[:, None], envs, self.preferred]
 
 
 class Critic(nn.Module):
-    """A state's value, as a sum of terms in the state, with weights that depend on the market.
+    """A state's value: piecewise linear in each of its slots, with slopes that the market sets.
 
-    So the larger network runs once an hour, however many options there are. Only differences
-    between the states of one hour mean anything.
+    So the network runs once an hour, however many options there are. Only differences between the
+    states of one hour mean anything. At a site, one of the slopes is the price of downtime.
     """
 
-    def __init__(self, is_market: Tensor, states: int, widths: list[int]) -> None:
+    def __init__(self, is_market: Tensor, slots: int, widths: list[int]) -> None:
         super().__init__()
         self.is_market = is_market  # the inputs that no action changes
-        self.market = network(len(is_market), *widths, _CRITIC_TERMS)
-        self.terms = nn.Linear(2 * states, _CRITIC_TERMS)
+        self.market = network(len(is_market), *widths, slots * (len(_KNOTS) - 1))
+        # The knots are in units of the most that one action changes a slot by.
+        self.units = nn.Parameter(torch.ones(slots), requires_grad=False)
 
-    def weights(self, inputs: Tensor) -> Tensor:
-        weights: Tensor = self.market(inputs * self.is_market)
-        return weights
+    def slopes(self, inputs: Tensor) -> Tensor:
+        slopes: Tensor = self.market(inputs * self.is_market)
+        return slopes
 
-    def forward(self, weights: Tensor, states: Tensor) -> Tensor:
-        # The logarithm sets apart a store that is nearly empty.
-        shown = torch.cat([2 * states - 1, torch.log(1 + 200 * states.abs()) - 3], dim=-1)
-        values: Tensor = (self.terms(shown).relu_() * weights).sum(-1)
-        return values
+    def forward(self, slopes: Tensor, states: Tensor) -> Tensor:
+        pieces = (states / self.units)[..., None].clamp(_KNOTS[:-1], _KNOTS[1:])
+        return (pieces.flatten(-2) * slopes).sum(-1)
 
 
 def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
-    settings, widths = this.settings, this.settings.policy["net_arch"]
-    hours, task = settings.arguments["n_steps"], replace(this.market.task, pay_when_earned=True)
-    length = "month" if task.monthly else hours
-    count, table = settings.num_envs // 2, this.new_table()
-    envs = this.run.vector_env(count, table, task=task, episode_hours=length)
+    settings, arguments = this.settings, this.settings.arguments
+    envs, task = new_envs(this), this.market.task
     slots = [envs.layout.slots[name].start for name in task.state if name in envs.layout.slots]
 
     torch.manual_seed(this.run.seed)
     policy, is_market = untrained_policy(envs, slots)
-    actor = network(len(is_market), *widths, sum(map(len, policy.about["menus"])))
-    critic = Critic(is_market, max(len(slots), 1), widths)
+    actor = network(
+        len(is_market), *settings.policy["net_arch"], sum(map(len, policy.about["menus"]))
+    )
+    critic = Critic(is_market, max(len(slots), 1), settings.policy["critic_arch"])
     both = nn.ModuleList([actor, critic])
     optimiser = torch.optim.AdamW(both.parameters(), fused=True)
     if saved:
@@ -88,83 +90,111 @@ def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
         both.load_state_dict(weights)
         optimiser.load_state_dict(moments)
         policy = replace(policy, mean=mean.numpy(), scale=scale.numpy())
-    optimiser.param_groups[0]["lr"] = this.learning_rate
     torch.manual_seed(this.rng.integers(2**31))
 
-    for _ in range(this.steps // settings.rollout_steps):
-        played = play(envs, actor, policy, slots, this)
-        values = played.rewards
+    count = this.steps // settings.rollout_steps
+    for number in range(count):
+        if number and number % arguments["plays_per_table"] == 0:  # or it learns the peaks by heart
+            envs = new_envs(this)
+        left = 1 - (this.number + number / count) / this.count
+        optimiser.param_groups[0]["lr"] = settings.learning_rate * left
+        same = envs, actor, policy, slots, int(this.rng.integers(2**31)), arguments["n_steps"]
+        explored = play(*same, arguments["exploration"])
+        values = explored.rewards
         if slots:  # or else no action changes a later hour
-            for _ in range(settings.arguments["critic_passes"]):
-                fit_critic(critic, optimiser, played, settings.arguments)
-            values = values + next_values(critic, played)
-        fit_actor(actor, optimiser, played, values, policy.about["menus"], settings.arguments)
+            if not saved and not number:
+                changes = explored.next_states.amax(2) - explored.next_states.amin(2)
+                critic.units.data = torch.where(changes.any(0).any(0), changes.amax((0, 1)), 1)
+            twin = play(*same, exploration=0)
+            for _ in range(arguments["critic_passes"]):
+                fit_critic(critic, optimiser, explored, twin, arguments)
+            values = values + next_values(critic, explored)
+        fit_actor(actor, optimiser, explored, values, policy.about["menus"], arguments)
 
     scaling = torch.from_numpy(policy.mean), torch.from_numpy(policy.scale)
     torch.save((both.state_dict(), optimiser.state_dict(), *scaling), buffer := io.BytesIO())
     return buffer.getvalue(), replace(policy, layers=plain_layers(actor))
 
 
+def new_envs(this: Round) -> Any:
+    task = replace(this.market.task, pay_when_earned=True)
+    length = "month" if task.monthly else this.settings.arguments["n_steps"]
+    count = this.settings.num_envs
+    return this.run.vector_env(count, this.new_table(), task=task, episode_hours=length)
+
+
 @torch.no_grad()
-def play(envs: Any, actor: nn.Module, policy: Policy, slots: list[int], this: Round) -> Play:
-    """Play the same episodes twice: as the policy would, and with a few options taken at random."""
-    menus, count, hours = policy.about["menus"], envs.num_envs, this.settings.arguments["n_steps"]
-    options, each = np.concatenate(menus), np.arange(count)
+def play(
+    envs: Any,
+    actor: nn.Module,
+    policy: Policy,
+    slots: list[int],
+    seed: int,
+    hours: int,
+    exploration: float,
+) -> Play:
+    """Follow the policy. With `exploration`, try all options, and take a random one that often."""
+    menus, count, rng = policy.about["menus"], envs.num_envs, np.random.default_rng(seed)
+    options, unit = np.concatenate(menus), _VALUE_UNIT * envs.task.facility.capacity_mw
     # An option replaces its own menu's part of the action, and leaves the other menus' parts.
     untouched = np.concatenate([[~np.any(menu, axis=0)] * len(menu) for menu in menus])
-    shapes = [policy.mean.shape, (len(slots),), (len(options),), (len(options), len(slots)), (), ()]
-    record = Play(*(torch.empty(hours + 1, 2, count, *shape) for shape in shapes))
-    inputs, states, rewards, next_states, preferred, goes_on = (part.numpy() for part in record)
-
-    seed = int(this.rng.integers(2**31))
-    for turn, exploration in enumerate([0, this.settings.arguments["exploration"]]):
-        if turn and not slots:  # with no critic to teach, new episodes are worth more
-            seed += 1
-        observations, _ = envs.reset(seed=seed)
-        for hour in range(hours + 1):
-            now = hour, turn
-            inputs[now], states[now] = policy.read(observations)[0], observations[:, slots]
-            if hour == hours:
-                break
-            best = best_options(actor(record.inputs[now]).numpy(), menus)
-            actions = options[best].sum(axis=1, keepdims=True) * untouched + options
-            outcomes, dollars = envs.what_if(actions)
-            rewards[now] = dollars / (_VALUE_UNIT * envs.task.facility.capacity_mw)
-            next_states[now], preferred[now] = outcomes[..., slots], best[:, 0]
-
-            explores = this.rng.random(count) < exploration
-            taken = np.where(explores, this.rng.integers(len(options), size=count), best[:, 0])
-            observations, _, terminated, _, _ = envs.step(actions[each, taken])
-            goes_on[now] = ~terminated
-    return Play(*record[:2], *(part[:-1] for part in record[2:]))
+    observations, _ = envs.reset(seed=seed)
+    seen, steps = [(policy.read(observations)[0], observations[:, slots])], []
+    for _ in range(hours):
+        best = best_options(actor(torch.from_numpy(seen[-1][0])).numpy(), menus)
+        actions, preferred = options[best].sum(axis=1), best[:, 0]
+        if exploration:
+            tried = actions[:, None] * untouched + options
+            outcomes, dollars = envs.what_if(tried)
+            explorers = np.flatnonzero(rng.random(count) < exploration)
+            actions[explorers] = tried[explorers, rng.integers(len(options), size=len(explorers))]
+        observations, rewards, terminated, _, _ = envs.step(actions)
+        if not exploration:
+            outcomes, dollars, preferred = observations[:, None], rewards[:, None], 0 * preferred
+        seen.append((policy.read(observations)[0], observations[:, slots]))
+        steps.append((np.float32(dollars / unit), outcomes[..., slots], preferred, ~terminated))
+    columns = [*zip(*seen, strict=True), *zip(*steps, strict=True)]
+    return Play(*(torch.from_numpy(np.stack(column)) for column in columns))
 
 
-def fit_critic(critic: Critic, optimiser: Any, played: Play, arguments: dict[str, Any]) -> None:
-    """TD(λ) for the policy's own actions, on the first play's value less the second's."""
-    inputs, states = played.inputs[:, 0], played.states
+def fit_critic(
+    critic: Critic, optimiser: Any, one: Play, other: Play, arguments: dict[str, Any]
+) -> None:
+    """TD(λ) for the policy's own actions, on one play's value less the other's."""
     with torch.no_grad():
-        own = played.preferred.long()[..., None]
-        rewards = played.rewards.take_along_dim(own, dim=3)[..., 0]
-        next_states = played.next_states.take_along_dim(own[..., None], dim=3)[..., 0, :]
-        weights = critic.weights(inputs)[:, None]
-        values = critic(weights[:-1], states[:-1])
-        errors = rewards + played.goes_on * critic(weights[1:], next_states) - values
-        for hour in reversed(range(len(errors) - 1)):
-            errors[hour] += arguments["gae_lambda"] * played.goes_on[hour] * errors[hour + 1]
-        targets = (values + errors)[:, 0] - (values + errors)[:, 1]
+        slopes, values, errors = hourly(critic.slopes, one.inputs), [], []
+        for played in (one, other):
+            values.append(hourly(critic, slopes[:-1], played.states[:-1]))
+            later = hourly(critic, slopes[1:], played.of_the_policy(played.next_states))
+            errors.append(
+                played.of_the_policy(played.rewards) + played.goes_on * later - values[-1]
+            )
+        error, decay = errors[0] - errors[1], arguments["gae_lambda"] * one.goes_on
+        for hour in reversed(range(len(error) - 1)):
+            error[hour] += decay[hour] * error[hour + 1]
+        targets = values[0] - values[1] + error
 
     size = arguments["critic_updates"], arguments["batch_size"]
-    for hour, env in zip(*(torch.randint(most, size) for most in targets.shape), strict=True):
-        pair = critic(critic.weights(inputs[hour, env])[:, None], states[hour, :, env])
-        descend(optimiser, (pair[:, 0] - pair[:, 1] - targets[hour, env]).square().mean())
+    for at in zip(*(torch.randint(most, size) for most in targets.shape), strict=True):
+        pair = critic(
+            critic.slopes(one.inputs[at]), torch.stack([one.states[at], other.states[at]])
+        )
+        difference = pair[0] - pair[1]  # where it is large, so is its noise
+        descend(
+            optimiser, ((difference - targets[at]) ** 2 / (3 + difference.detach().abs())).mean()
+        )
 
 
 @torch.no_grad()
 def next_values(critic: Critic, played: Play) -> Tensor:
-    """Of the state that each option leaves. An hour at a time, which stays in the CPU's cache."""
-    weights = critic.weights(played.inputs[1:, 0])[:, :, None]
-    values = torch.stack(list(map(critic, weights, played.next_states)))
-    return values * played.goes_on[..., None]
+    """Of the state that each option leaves."""
+    slopes = hourly(critic.slopes, played.inputs[1:])[:, :, None]
+    return hourly(critic, slopes, played.next_states) * played.goes_on[..., None]
+
+
+def hourly(function: Any, *tensors: Tensor) -> Tensor:
+    """Apply it to a few hours at a time, which stay in the processor's cache."""
+    return torch.cat(list(map(function, *(tensor.split(8) for tensor in tensors))))
 
 
 def fit_actor(
@@ -176,8 +206,8 @@ def fit_actor(
     arguments: dict[str, Any],
 ) -> None:
     """Raise the expected advantage over all options. A log barrier keeps rare options alive."""
-    advantages = values - values.take_along_dim(played.preferred.long()[..., None], dim=3)
-    advantages, inputs = _VALUE_UNIT * advantages.flatten(0, 2), played.inputs.flatten(0, 2)
+    advantages = _VALUE_UNIT * (values - played.of_the_policy(values)[..., None]).flatten(0, 1)
+    inputs = played.inputs.flatten(0, 1)
     # Importance sampling: an hour with much at stake is drawn more often, and counts less each
     # time. The gradient's mean is the same, and one peak no longer swamps a batch.
     stakes = advantages.abs().amax(dim=1) + arguments["least_stakes"]

@@ -66,21 +66,23 @@ SETTINGS = {
         action_noise=0.5,
     ),
     "counterfactual": Settings(
-        steps=40_000_000,
-        num_envs=512,  # 256 episodes, each played twice
+        steps=7_900_000,
+        num_envs=256,
         learning_rate=3e-3,
         arguments={
             "n_steps": 744,
-            "exploration": 0.05,  # the chance of a random option, in the second play
-            "gae_lambda": 0.8,
+            "plays_per_table": 2,
+            "exploration": 0.05,  # the chance of a random option
+            "gae_lambda": 0.9,
             "batch_size": 1024,
-            "critic_passes": 3,  # each computes the targets anew
+            "critic_passes": 2,  # each computes the targets anew
             "critic_updates": 32,
             "actor_updates": 128,
             "barrier": 0.5,  # $/MW, as is the next
             "least_stakes": 20.0,
         },
-        policy={"net_arch": [64, 64]},
+        policy={"net_arch": [64, 64], "critic_arch": [32, 32]},
+        rounds=7,
         validation_years=20,
     ),
 }

@@ -19,11 +19,11 @@ OWN_TASK = "tests.baselines.learning.own_task:Deposit"
 
 @pytest.fixture
 def quick(monkeypatch):
-    """Two rounds of 16 short episodes, twice each."""
+    """Two rounds, each of four plays of 16 short episodes."""
     usual = SETTINGS["counterfactual"]
     arguments = usual.arguments | {"n_steps": 48, "batch_size": 128, "exploration": 0.3}
-    arguments |= {"critic_passes": 1, "actor_updates": 32}
-    small = {"steps": 6144, "num_envs": 32, "rounds": 2, "validation_years": 1}
+    arguments |= {"critic_passes": 1, "plays_per_table": 4, "actor_updates": 32}
+    small = {"steps": 6144, "num_envs": 16, "rounds": 2, "validation_years": 1}
     settings = replace(usual, learning_rate=0.01, arguments=arguments, **small)
     monkeypatch.setitem(SETTINGS, "counterfactual", settings)
     return settings
@@ -40,7 +40,8 @@ def test_it_pays_now_only_for_a_greater_gain_later(quick, tmp_path, payback, bes
     assert record["best"] == max(record["curve"], key=lambda p: p["resampled_profit_per_hour"])
 
 
-def test_it_learns_from_a_feature_where_hours_stand_alone(quick, tmp_path):
+def test_it_learns_from_a_feature_where_hours_stand_alone(quick, tmp_path, monkeypatch):
+    monkeypatch.setattr(Round, "new_table", lambda this: this.run.table)  # with a known answer
     run = TrainingRun("counterfactual", warned_table(), features={"warning": 0})
     train(run, tmp_path)
     assert share_of_the_gain(run, tmp_path) > 0.8
@@ -62,26 +63,25 @@ def test_a_stopped_run_says_so_and_resumes_to_the_same_policy(quick, tmp_path):
         train(replace(run, task=Deposit(payback=2)), tmp_path / "a")
 
 
-def test_both_plays_meet_the_same_hours_and_each_option_is_paid_as_a_step_would_be(quick):
+def test_both_plays_meet_the_same_hours_and_each_option_is_paid_as_a_step_would_be():
     from baselines.learning import counterfactual as learner
 
-    run = TrainingRun("counterfactual", small_table(62), "site")
-    this = Round(run, quick, run.env("all"), 0, 1, 1, np.random.default_rng(0))
-    envs = run.vector_env(4, run.table)
-    slots = [envs.observation_names.index(name) for name in ("downtime_left", "last_off")]
+    envs = TrainingRun("counterfactual", None, "site").vector_env(4, small_table(62))
+    slots = [envs.layout.slots[name].start for name in Site.state[:3]]
     policy, is_market = learner.untrained_policy(envs, slots)
     actor = learner.network(len(is_market), 10)
     actor[0].weight.data *= 0
     actor[0].bias.data = learner.torch.eye(10)[5]  # curtail, and no regulation
-    played = learner.play(envs, actor, policy, slots, this)
+    explored, twin = (learner.play(envs, actor, policy, slots, 0, 20, e) for e in (0.3, 0))
 
-    shared = is_market.bool() & (played.inputs[:, 0] == played.inputs[:, 1]).all(0).all(0)
-    assert shared.sum() == is_market.sum() - 1  # all but the state, and off_at_highest_load
-    hours_spent = 24 * (played.states[0, :, :, 0] - played.states[20, :, :, 0])
-    assert hours_spent[0].numpy() == pytest.approx(20) and hours_spent[1].mean() < 19
-    # Running again after an hour off costs the restart, of 10 $/MW, and nothing else.
-    assert played.rewards[1:20, 0, :, 0].numpy() == pytest.approx(-10 / 1000)
-    assert (played.preferred == 5).all()
+    is_shared = (explored.inputs == twin.inputs).flatten(0, 1).all(0)
+    assert is_shared[is_market.bool()].all() and not is_shared.all()
+    hours_spent = [24 * (p.states[0, :, 0] - p.states[-1, :, 0]).numpy() for p in (explored, twin)]
+    assert hours_spent[0].mean() < 19 and hours_spent[1] == pytest.approx(20, abs=1e-3)
+    assert explored.of_the_policy(explored.rewards)[0].equal(twin.rewards[0, :, 0])
+    # To commit nothing costs the restart, of 10 $/MW, and nothing else.
+    restarts = -10 * explored.states[:-1, :, 1].numpy()
+    assert 100 * explored.rewards[..., 0].numpy() == pytest.approx(restarts, abs=1e-4)
 
 
 def test_the_menus_cover_every_program_and_added_action():
