@@ -38,12 +38,11 @@ def summers(load: pd.DataFrame, period: str) -> tuple[Outcome, Mask]:
         table["coincident_peak"] = (settled == monthly_highest) & (settled > 0)
         env = make_env("site", data=table, period=period, programs=["curtail"])
         found = period_outcomes(env, seed=0)
-        assert found.site is not None
         charged = found.site.has_peak_charge
         hours.append(replace(found, day_of_year=found.day_of_year - days)[charged])
         peaks.append(found.peaks()[charged])
         top = table["system_load"].groupby(pd.Grouper(freq="MS")).transform("max")
-        highest += (table["system_load"] == top)[env.unwrapped.market.peaks].tolist()
+        highest += (table["system_load"] == top)[env.unwrapped.market.arrays["is_peak"]].tolist()
     print(
         f"\nReal load, {period}. The peak is the highest hour in {np.mean(highest):.0%} of months."
     )

@@ -91,18 +91,18 @@ def compare_steps(release: Path) -> None:
 
 
 def save_and_restore() -> None:
-    for make, arguments in ((gymnasium.make, {}), (gymnasium.make_vec, {"num_envs": 1024})):
-        env: Any = make(IDS[-1], **arguments).unwrapped  # type: ignore[operator]
+    makers: list[Any] = [gymnasium.make, partial(gymnasium.make_vec, num_envs=1024)]
+    for make in makers:
+        env = make(IDS[-1]).unwrapped
         env.reset(seed=0)
         env.set_state(env.get_state())
-        steps_a_second = rate(env, [env.action_space.sample()] * 5000) / arguments.get(
-            "num_envs", 1
-        )
+        count = getattr(env, "num_envs", 1)
+        steps_a_second = rate(env, [env.action_space.sample()] * 5000) / count
         started = time.process_time()
         for _ in range(5000):
             env.set_state(env.get_state())
         steps = (time.process_time() - started) / 5000 * steps_a_second
-        print(f"A save and a restore take {steps:.1f} steps' time, from {make.__name__}")
+        print(f"A save and a restore take {steps:.1f} steps' time, with {count:,} at once")
 
 
 def time_to_a_first_step(trees: list[Path]) -> None:

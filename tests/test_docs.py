@@ -56,7 +56,17 @@ COMING_HOUR_WORKED = """
 assert env.unwrapped.market.times[env.unwrapped.row] == coming  # the last block stops there too
 assert np.isclose(env.unwrapped.state.downtime_left_mwh, 0.05 * 250 * 744 - 3 * 250)
 """
-WORKED = {"recipes": RECIPES_WORKED, "tutorial": TUTORIAL_WORKED, "coming-hour": COMING_HOUR_WORKED}
+TASKS_WORKED = """
+import inspect
+source = inspect.getsource(SoftUptime.settle)
+assert source in open("{}", encoding="utf-8").read() and env.unwrapped.task.penalty == 50
+""".format((ROOT / "docs" / "examples" / "soft_uptime.py").as_posix())
+WORKED = {
+    "tasks": TASKS_WORKED,
+    "recipes": RECIPES_WORKED,
+    "tutorial": TUTORIAL_WORKED,
+    "coming-hour": COMING_HOUR_WORKED,
+}
 
 
 def blocks(page, language):

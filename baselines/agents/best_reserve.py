@@ -15,7 +15,7 @@ from cryptoas_gym.tasks import Task
 def reserves_of(task: Task) -> Mask:
     """The paid, upward programs. Regulation is left out, as it is deployed in most hours."""
     is_reserve = [p.paid and not isinstance(p.deployment, RegulationLaw) for p in task.programs]
-    return np.array(is_reserve) & ~task.downward
+    return np.where(task.downward, False, is_reserve)
 
 
 class BestReserve(Agent):

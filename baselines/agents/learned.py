@@ -19,10 +19,6 @@ from cryptoas_gym.tasks.registry import TASKS, parent_name
 _NO_TRANSFER = ("programs", "directions")  # they give the network's outputs their meaning
 
 
-def describe_task(env: Any) -> dict[str, Any]:
-    return unwrap(env).describe()
-
-
 class Learned(Agent):
     """With `transfer`, it runs under other rules and sizes than those that it was trained for."""
 

@@ -108,18 +108,18 @@ def _solve_coupled(gain: Array, curvature: Array, capacity_mw: float, limits_mw:
         bounded_mw = np.clip(target_mw, 0, limits)
         if (outside := np.flatnonzero(bounded_mw != target_mw)).size:
             # Go as far as the first bound, and hold that program there.
-            reach = (bounded_mw - profile_mw)[outside] / step_mw[outside]
-            held = outside[reach.argmin()]
-            profile_mw = np.clip(profile_mw + reach.min() * step_mw, 0, limits)
+            shares = (bounded_mw - profile_mw)[outside] / step_mw[outside]
+            held = outside[shares.argmin()]
+            profile_mw = np.clip(profile_mw + shares.min() * step_mw, 0, limits)
             profile_mw[held], free[held] = bounded_mw[held], False
             continue
         # Free the held program that gains most by leaving its bound. If none gains, it is solved.
         profile_mw = target_mw
         surplus = gain - curvature @ profile_mw - level
-        urge = np.where(profile_mw > 0, -surplus, surplus) * (~free & (limits > 0))
-        if urge.max() <= negligible:
+        incentive = np.where(profile_mw > 0, -surplus, surplus) * (~free & (limits > 0))
+        if incentive.max() <= negligible:
             break
-        free[urge.argmax()] = True
+        free[incentive.argmax()] = True
     return project(profile_mw[:-1], capacity_mw, limits_mw)
 
 

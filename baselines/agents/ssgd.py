@@ -38,7 +38,7 @@ def solve_ssgd(
     check_count("iterations", iterations)
     check_count("batch_size", batch_size)
     pieces = affine_pieces(np.atleast_2d(exposure), margins, capacities_mw, prices, settlement)
-    scenarios, _, programs = pieces.slopes.shape
+    planes, (scenarios, _, programs) = as_planes(pieces), pieces.slopes.shape
     capacity_mw = float(np.asarray(capacities_mw).sum())
     if gradient_bound is None:
         # r^K is the size of the scenarios' mean. Their maximum would let one spike stall it.
@@ -51,7 +51,7 @@ def solve_ssgd(
     _descend(
         path_mw,
         np.zeros(programs + 1),
-        as_planes(pieces),
+        planes,
         np.random.default_rng(seed).integers(scenarios, size=(iterations, batch_size)),
         float(diameter_mw(capacity_mw, programs) / gradient_bound),
         capacity_mw,

@@ -1,6 +1,5 @@
 """What the single and the vector environment share: arguments, spaces and saved states."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, NoReturn
 
@@ -140,12 +139,6 @@ def generator_at(state: Any, spare: np.random.Generator | None) -> np.random.Gen
         spare = np.random.Generator(getattr(np.random, state["bit_generator"])(0))
     spare.bit_generator.state = state
     return spare
-
-
-def profit_of(info: Mapping[str, Any]) -> Any:
-    """The reward in dollars, whatever a wrapper has made of it."""
-    earned = info["capacity_payment"] - info["lost_mining"]
-    return earned - info.get("restart_cost", 0) + info.get("peak_credit", 0)
 
 
 def unwrap(env: Any) -> MarketEnvBase:

@@ -56,7 +56,6 @@ class Market:
         self.arrays = {name: values[:-1] for name, values in arrays.items()}
         self.prices, self.on_offer = self.arrays["prices"], self.arrays["on_offer"]
         self.real_time_price = self.arrays["real_time_price"]
-        self.peaks = self.arrays.get("is_peak", np.zeros(len(table), bool))
         self.laws: dict[int, RegulationLaw] = {}  # the programs whose deployment is drawn
         self._recorded = self._recorded_deployment()
         self.deployment = np.maximum(self._recorded, 0)
@@ -162,7 +161,7 @@ class Market:
     @cached_property
     def checksum(self) -> int:
         """Tells this task and table from another, for saved states."""
-        return zlib.crc32(self.observations, zlib.crc32(repr(self.task.describe()).encode()))
+        return zlib.crc32(self.observations.data, zlib.crc32(repr(self.task.describe()).encode()))
 
     def draw_deployment(self, rows: Indices, rng: np.random.Generator) -> Array:
         """The deployment in rising `rows`, from one draw each. Before the table it is 0."""

@@ -78,7 +78,7 @@ class Layout:
         by_slot, is_batch = vector.T, vector.ndim > 1
         groups: Groups = {}
         for slot, at in self.places:
-            values = by_slot[at]
+            values: Any = by_slot[at]
             if slot.cycle is not None:
                 steps = np.arctan2(values[0], values[1]) * (len(slot.cycle) / (2 * np.pi))
                 values = np.int64(np.rint(steps)) % len(slot.cycle) + slot.cycle.start

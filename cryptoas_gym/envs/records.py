@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Records = NDArray[Any]
 
 
-def records_of(columns: dict[str, ArrayLike], numbers: Sequence[str] | None = None) -> Records:
+def records_of(columns: dict[str, Any], numbers: Sequence[str] | None = None) -> Records:
     """A record for each row. Sizes are part of the type, so the compiler unrolls its loops.
 
     `numbers` names more fields, which start at 0. The field "numbers" is those same floats as one

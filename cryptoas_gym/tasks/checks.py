@@ -87,7 +87,7 @@ def check_rule(task: Task, rules: Any, hour: Any, state: Any, info: Any) -> None
         after, filled = state.copy(), info.copy()
         action = np.full(len(task.programs) + len(task.actions), share)
         try:
-            returned: Any = settle(rules[0], hour[0], after[0], action, filled[0])  # type: ignore[func-returns-value]
+            returned: Any = settle(rules[0], hour[0], after[0], action, filled[0])
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
             line = [frame.line for frame in frames if "numpy" not in Path(frame.filename).parts][-1]

@@ -33,7 +33,7 @@ def describe(task: Any) -> dict[str, Any]:
         "price_columns": [program.price_column for program in programs],
         "paid": [bool(program.paid) for program in programs],
     }
-    kinds = type(task).__mro__[:-1]
+    kinds: tuple[Any, ...] = type(task).__mro__[:-1]
     ours = next(kind for kind in kinds if kind.__module__.startswith("cryptoas_gym."))
     added = {k: v for k, v in task.arguments.items() if k not in ours.__dataclass_fields__}
     not_rules = {"name", "has_bound", *task.__dataclass_fields__}

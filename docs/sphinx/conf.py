@@ -13,6 +13,7 @@ NAVIGATION = {
     "Tasks and data": [
         "docs/environment",
         "docs/site",
+        "docs/tasks",
         "docs/markets",
         "docs/fetch",
         "docs/data",

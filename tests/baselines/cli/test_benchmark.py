@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 from baselines import evaluate
-from baselines.agents.learned import describe_task
 from baselines.agents.policies.policy import Policy
 from baselines.agents.registry import AGENTS
 from baselines.evaluation.rollout import make_env
@@ -119,7 +118,7 @@ def test_a_policy_gets_the_features_that_it_needs(cryptoas, tmp_path):
     count = len(env.unwrapped.observation_names)
     weights = np.zeros((2 * count, 3), np.float32)
     weights[count - 1, 0] = 0.2  # it reads the feature alone
-    about = {"squash": False, "task": describe_task(env), "seen": [], "features": features}
+    about = {"squash": False, "task": env.unwrapped.describe(), "seen": [], "features": features}
     ones = np.ones(2 * count, np.float32)
     policy = Policy(ones[:count], 0 * ones, ones, [(weights, np.zeros(3, np.float32))], about)
     policy.save(tmp_path / "lr=0.1" / "policy.npz")
