@@ -2,8 +2,6 @@
 
 import gc
 import shlex
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -53,12 +51,11 @@ def import_files(
     columns: dict[str, list[str]] = {}
     for text in column or ():
         name, _, header = text.partition("=")
-        if not header.strip():
-            raise InputError(f"--column {text} lacks a header. Write it like real_time_price=LMP.")
         columns.setdefault(name.strip(), []).append(header)
 
     check_out(out, force)
-    with _seldom_collecting(), console.progress_bar() as bar:
+    gc.set_threshold(200_000)  # rows hold no cycles, and looking for some takes a fifth of the time
+    with console.progress_bar() as bar:
         task = bar.add_task("Reading", total=1)
         try:
             table = import_data(
@@ -75,14 +72,3 @@ def import_files(
             raise InputError(str(error).replace(OUT_OPTION, own)) from None
         bar.update(task, completed=1)
     write_out(table, out, force, table.attrs["files"])
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Rows hold no cycles, yet searching them for some takes up to a fifth of a long import."""
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

@@ -4,11 +4,11 @@ import hashlib
 import json
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlsplit
 
 import pandas as pd
@@ -39,12 +39,7 @@ HUBS = ("HB_BUSAVG", "HB_HOUSTON", "HB_HUBAVG", "HB_NORTH", "HB_PAN", "HB_SOUTH"
 _SETTLING = pd.Timedelta(days=30)  # after a period's end, providers still correct it
 
 Record = dict[str, Any]  # where and when a piece came from, and how much of its period it lacks
-
-
-class _Source(NamedTuple):
-    provider: str
-    series: list[str]  # those that the user's files do not give
-    pieces: list[Piece]
+Wanted = tuple[str, str, Piece]  # the provider, and the series that the user's files do not give
 
 
 def fetch_data(
@@ -65,51 +60,48 @@ def fetch_data(
     client, folder = Client(server, say), _folder(server)
     own = series_in(with_files, zone) if with_files else {}
     given = {name.removesuffix("_sats") for name in own}
-    sources = _sources(client, years, zone, given)
-    for provider in dict.fromkeys(source.provider for source in sources):
+    pieces = _pieces(client, years, zone, given)
+    for provider in dict.fromkeys(provider for provider, _, _ in pieces):
         say(providers.TERMS[provider])
 
     tidy(folder)
     records: list[Record] = []
     notes: list[str] = []
 
-    def files_of(provider: str, hours: pd.DatetimeIndex | None = None) -> list[Path]:
+    def files_of(wanted: str, hours: pd.DatetimeIndex | None = None) -> Iterator[Path]:
         """Bring a provider's pieces into the cache: all, or those that hold some of `hours`."""
-        paths = []
-        for _, series, pieces in (source for source in sources if source.provider == provider):
-            for piece in pieces:
-                if hours is not None and not (piece.start <= hours[-1] and hours[0] < piece.end):
-                    continue
-                is_past = _now() > piece.end + _SETTLING
-                try:
-                    record = _obtain(piece, client, folder, partial(progress, piece.name))
-                except WebError as error:
-                    record = _cached(piece, folder)
-                    if provider != "EIA" and not (record and is_past):
-                        raise InputError(
-                            f"{error} What was finished is kept: run the command again to go on "
-                            f"from here. Or get {', '.join(series)} another way, and pass --with."
-                        ) from None
-                    instead = "uses an earlier copy" if record else "is written without that load"
-                    notes.append(f"{error} The table {instead}: run the command again later.")
-                    if not record:
-                        continue
-                if is_past and record["missing_hours"]:
-                    cause = f"{piece.name} lacks {record['missing_hours']:,} hours of its period"
-                    notes.append(f"{cause}, and may be cut short. The next run asks for it again.")
-                    say(notes[-1])
-                progress(piece.name, 1)
-                paths.append(folder / piece.name)
-                records.append({"series": ", ".join(series), "provider": provider} | record)
-        return paths
+        for provider, series, piece in pieces:
+            is_needed = hours is None or (piece.start <= hours[-1] and hours[0] < piece.end)
+            if provider != wanted or not is_needed:
+                continue
+            is_past = _now() > piece.end + _SETTLING
+            try:
+                record = _obtain(piece, client, folder, partial(progress, piece.name))
+            except WebError as error:
+                record = _cached(piece, folder)
+                if provider != "EIA" and not (record and is_past):
+                    raise InputError(
+                        f"{error} What was finished is kept: run the command again to go on from "
+                        f"here. Or get {series} another way, and pass --with FILE."
+                    ) from None
+                instead = "uses an earlier copy" if record else "is written without that load"
+                notes.append(f"{error} The table {instead}: run the command again later.")
+            if is_past and (missing := record.get("missing_hours")):
+                cause = f"{piece.name} lacks {missing:,} hours of its period, and may be cut short"
+                notes.append(f"{cause}. The next run asks for it again.")
+                say(notes[-1])  # the import may stop at the gap
+            progress(piece.name, 1)
+            if record:
+                records.append({"series": series, "provider": provider} | record)
+                yield folder / piece.name
 
-    archives, bitcoin = files_of("ERCOT"), files_of("Coin Metrics")
+    archives, bitcoin = list(files_of("ERCOT")), list(files_of("Coin Metrics"))
     with tempfile.TemporaryDirectory() as scratch:
         paths = [*_for_import(archives, bitcoin, zone, given, Path(scratch)), *with_files]
         table = import_data(paths, zone, fill=True, progress=partial(progress, "Reading"))
     progress("Reading", 1)
     table = _within(table, years)
-    _add_load(table, files_of("EIA", hours_of(table)))
+    _add_load(table, list(files_of("EIA", hours_of(table))))
     if with_files:
         yours = {"series": ", ".join(sorted(given)), "provider": "your files"}
         records.append(yours | _record(", ".join(map(str, with_files))))
@@ -127,12 +119,10 @@ def _record(address: str) -> Record:
 
 def _checked_years(given: Iterable[int]) -> list[int]:
     years, this_year = sorted(set(given)), _now().tz_convert(TIMEZONE).year
-    if not years or years[0] < FIRST_YEAR or years[-1] > this_year:
-        wrong = [year for year in years if not FIRST_YEAR <= year <= this_year]
-        raise InputError(
-            f"ERCOT's archives have no year {wrong[0] if wrong else 'that was asked for'}. Give "
-            f"years from {FIRST_YEAR} to {this_year}."
-        )
+    wrong = [str(year) for year in years if not FIRST_YEAR <= year <= this_year]
+    if wrong or not years:
+        cause = f"ERCOT's archives have no year {', '.join(wrong) or 'that was asked for'}"
+        raise InputError(f"{cause}. Give years from {FIRST_YEAR} to {this_year}.")
     if len(years) <= years[-1] - years[0]:
         every = " ".join(map(str, range(years[0], years[-1] + 1)))
         raise InputError(
@@ -161,7 +151,7 @@ def _folder(server: str | None) -> Path:
     )
 
 
-def _sources(client: Client, years: list[int], zone: str, given: set[str]) -> list[_Source]:
+def _pieces(client: Client, years: list[int], zone: str, given: set[str]) -> list[Wanted]:
     if not given >= {"real_time_price", "day_ahead_price"} and zone not in ZONES + HUBS:
         raise unknown("zone", zone, ZONES + HUBS)
     # One Bitcoin series of the user's own keeps Coin Metrics' licence off the whole table.
@@ -176,9 +166,10 @@ def _sources(client: Client, years: list[int], zone: str, given: set[str]) -> li
         ("EIA", LOAD_COLUMNS, providers.eia_halves(years)),
     ]
     return [
-        _Source(provider, lacking, pieces)
+        (provider, lacking, piece)
         for provider, series, pieces in everything
-        if pieces and (lacking := [name for name in series if name not in given])
+        if (lacking := ", ".join(name for name in series if name not in given))
+        for piece in pieces
     ]
 
 
@@ -213,7 +204,7 @@ def _obtain(piece: Piece, client: Client, folder: Path, on_share: OnShare) -> Re
     is_final = pd.Timestamp(kept.get("published", piece.end)) >= piece.end
     if is_whole and is_final and pd.Timestamp(kept["fetched"]) >= piece.end + _SETTLING:
         return kept
-    url, published = piece.locate()
+    url, published = piece.locate() if callable(piece.locate) else (piece.locate, "")
     record = _record(client.address(url)) | ({"published": published} if published else {})
     is_same = published and all(kept.get(key) == record[key] for key in ("address", "published"))
     if not (is_same and (is_whole or not is_final)):

@@ -51,13 +51,7 @@ _EIA_LOADS = ["Demand (MW) (Adjusted)", "Demand (MW)"]  # the first that an hour
 _MISSHAPEN = (ValueError, TypeError, LookupError, AttributeError, RuntimeError, csv.Error)
 
 OnShare = Callable[[float], None]
-
-
-class Edition(NamedTuple):
-    """Where a piece is now. One with a time of publication never changes."""
-
-    url: str
-    published: str | None = None
+Edition = tuple[str, str]  # a piece's address and, if it never changes there, when it was published
 
 
 class Piece(NamedTuple):
@@ -66,7 +60,7 @@ class Piece(NamedTuple):
     name: str  # of its file in the cache
     start: pd.Timestamp
     end: pd.Timestamp
-    locate: Callable[[], Edition]
+    locate: Callable[[], Edition] | str  # or the address, if that is always the same
     read: Callable[[Client, str, OnShare], bytes]  # from an address to what is kept
     hours: Callable[[bytes], pd.DatetimeIndex]  # those that such content has data for
 
@@ -79,7 +73,7 @@ def _span(year: int) -> tuple[pd.Timestamp, pd.Timestamp]:
     return new_year(year), new_year(year + 1)
 
 
-def ercot_archives(client: Client, years: list[int], zone: str, series: str) -> list[Piece]:
+def ercot_archives(client: Client, years: list[int], zone: str, series: str) -> Iterator[Piece]:
     """A ZIP a year, for all zones and hubs: the report that holds this series."""
     report, name = _ARCHIVES[series]
 
@@ -90,15 +84,14 @@ def ercot_archives(client: Client, years: list[int], zone: str, series: str) -> 
         with expecting("ERCOT's list of a report's files", client.address(url), body):
             entries = json.loads(body)["ListDocsByRptTypeRes"]["DocumentList"]
             return [
-                (pd.to_datetime(file["PublishDate"], utc=True), file["ConstructedName"], address)
-                for file in (entry["Document"] for entry in entries)
-                for address in [_ERCOT_FILE.format(file["DocID"])]
+                (pd.to_datetime(doc["PublishDate"], utc=True), doc["ConstructedName"], doc["DocID"])
+                for doc in (entry["Document"] for entry in entries)
             ]
 
     def newest(year: int) -> Edition:
         if own := [file for file in listed() if file[1].endswith(f"{year}.zip")]:
-            published, _, url = max(own)
-            return Edition(url, published.isoformat())
+            published, _, number = max(own)
+            return _ERCOT_FILE.format(number), published.isoformat()
         held = ", ".join(sorted({file[1].removesuffix(".zip")[-4:] for file in listed()}))
         raise InputError(
             f"ERCOT's report {report} ({name}) has no archive of {year}. It lists: "
@@ -106,10 +99,8 @@ def ercot_archives(client: Client, years: list[int], zone: str, series: str) -> 
         )
 
     hours = partial(_archive_hours, f"{name}.zip", zone, series)
-    return [
-        Piece(f"{name}_{year}.zip", *_span(year), partial(newest, year), Client.get, hours)
-        for year in years
-    ]
+    for year in years:
+        yield Piece(f"{name}_{year}.zip", *_span(year), partial(newest, year), Client.get, hours)
 
 
 def _archive_hours(name: str, zone: str, series: str, content: bytes) -> pd.DatetimeIndex:
@@ -123,18 +114,15 @@ def _archive_hours(name: str, zone: str, series: str, content: bytes) -> pd.Date
     return pd.to_datetime(list(found.get(series, {}).keys()), unit="s", utc=True)
 
 
-def eia_halves(years: list[int]) -> list[Piece]:
+def eia_halves(years: list[int]) -> Iterator[Piece]:
     """A file of 30 to 50 MB for each half of a year. It holds every grid; we keep ERCOT's rows."""
-    pieces = []
     for year in years:
         july = new_year(year) + pd.DateOffset(months=6)
         halves = (("Jan_Jun", new_year(year), july), ("Jul_Dec", july, new_year(year + 1)))
         for months, start, end in halves:
             if start >= FIRST_LOAD_HOUR:
                 name = f"EIA930_BALANCE_{year}_{months}.csv"
-                locate = partial(Edition, _EIA_FILE.format(name))
-                pieces.append(Piece(name, start, end, locate, _read_eia, _eia_hours))
-    return pieces
+                yield Piece(name, start, end, _EIA_FILE.format(name), _read_eia, _eia_hours)
 
 
 def _read_eia(client: Client, url: str, on_share: OnShare) -> bytes:
@@ -163,17 +151,14 @@ def _eia_hours(content: bytes) -> pd.DatetimeIndex:
     return whole if len(whole) - load.count() <= MAX_FILL_HOURS else hours[load.notna()]
 
 
-def coin_metrics_years(years: list[int]) -> list[Piece]:
+def coin_metrics_years(years: list[int]) -> Iterator[Piece]:
     """A row a UTC day. A year's first hours need the day before it."""
-    pieces = []
     for year in years:
         query = {"assets": "btc", "metrics": ",".join(_METRICS), "frequency": "1d"}
         query |= {"start_time": f"{year - 1}-12-31", "end_time": f"{year}-12-31"}
         query |= {"page_size": "1000", "paging_from": "start"}
-        locate = partial(Edition, _COIN_METRICS.format(urlencode(query, safe=",")))
-        name = f"bitcoin_{year}.csv"
-        pieces.append(Piece(name, *_span(year), locate, _read_coin_metrics, _bitcoin_hours))
-    return pieces
+        name, url = f"bitcoin_{year}.csv", _COIN_METRICS.format(urlencode(query, safe=","))
+        yield Piece(name, *_span(year), url, _read_coin_metrics, _bitcoin_hours)
 
 
 def _bitcoin_hours(content: bytes) -> pd.DatetimeIndex:

@@ -54,22 +54,17 @@ def _as_stored(path: Path) -> pd.DataFrame | None:
             return None
     table = table.set_index("time") if "time" in table.columns else table
     has_zone = isinstance(table.index.dtype, pd.DatetimeTZDtype)
-    names = zip(
-        own_table.table_names(Header(list(map(str, table.columns)))), table.columns, strict=True
-    )
+    written = list(map(str, table.columns))
+    names = zip(own_table.table_names(Header(written)), written, strict=True)
     # A name that only resembles one of ours stays the user's, as it was when they stored it.
-    named_right = all(
-        ours == name or ours in SITE_COLUMNS or key(ours) != key(str(name)) for ours, name in names
-    )
+    named_right = all(new in (old, *SITE_COLUMNS) or key(new) != key(old) for new, old in names)
     has_numbers = set(ENERGY_COLUMNS) <= set(table.select_dtypes("number").columns)
     return table if has_zone and named_right and has_numbers else None
 
 
 def check_suffix(path: Path) -> None:
     if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(
-            f"Cannot write a table to {str(path)!r}. End the name in .csv or .parquet."
-        )
+        raise InputError(f"Cannot write a table to {str(path)!r}. End it in .csv or .parquet.")
 
 
 def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:

@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import re
 import struct
 import zipfile
@@ -182,11 +181,8 @@ def _files_at(path: Path) -> list[str]:
         return [str(path)]
     if not path.is_dir():
         raise InputError(f"No file or folder at {str(path)!r}. Check the path.")
-    files = []
-    for folder, folders, names in os.walk(path):
-        folders[:] = [name for name in folders if not _SYSTEM_FILE.search(f"{name}/")]
-        files += [f"{folder}{os.sep}{name}" for name in names if not _SYSTEM_FILE.search(name)]
-    files = sorted(file for file in files if Path(file).is_file())
+    shown = (f for f in path.rglob("*") if not _SYSTEM_FILE.search(f.relative_to(path).as_posix()))
+    files = sorted(str(file) for file in shown if file.is_file())
     if not files:
         raise InputError(f"The folder {path} is empty. Give the one that holds your downloads.")
     return files
@@ -214,14 +210,13 @@ def _trust_local_headers(stream: IO[bytes], members: list[zipfile.ZipInfo]) -> N
 def _check_sheet_sizes(name: str, archive: zipfile.ZipFile) -> None:
     """One stray cell in a far corner would make the reader allocate all those before it."""
     for part in archive.namelist():
-        if part.startswith("xl/worksheets/") and part.endswith(".xml"):
-            with archive.open(part) as xml:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', xml.read(4096))
-            if corner:
-                columns = sum((c - 64) * 26**place for place, c in enumerate(corner[1][::-1]))
-                if columns * int(corner[2]) > MAX_SHEET_CELLS:
-                    raise InputError(
-                        f"{name} has a sheet that reaches to cell {corner[1].decode()}"
-                        f"{int(corner[2])}, past the limit of {MAX_SHEET_CELLS:,} cells. Delete "
-                        "the stray cells, or save the sheet as CSV."
-                    )
+        if not (part.startswith("xl/worksheets/") and part.endswith(".xml")):
+            continue
+        with archive.open(part) as xml:
+            corner = re.search(r'<dimension ref="\w+:([A-Z]+)(\d+)"', str(xml.read(4096)))
+        width = corner and sum((ord(c) - 64) * 26**at for at, c in enumerate(corner[1][::-1]))
+        if corner and width and width * int(corner[2]) > MAX_SHEET_CELLS:
+            raise InputError(
+                f"{name} has a sheet that reaches to cell {corner[1]}{corner[2]}, past the limit "
+                f"of {MAX_SHEET_CELLS:,} cells. Delete the stray cells, or save the sheet as CSV."
+            )

@@ -119,19 +119,16 @@ def _refuse_long_bars(sheet: Sheet, column: int, stamps: list[datetime], ends: l
     is_even = len(gaps) > 1 and len(set(whole if len(whole) > 1 else gaps)) == 1
     if is_even and gaps[0] > 1 and sheet.header.has(("open", "close")):
         length = length or f"{gaps[0]}-day"
-    if len(stamps) > 1 and _may_be_months(sheet, column, stamps):
-        raise InputError(
-            f"{sheet.name} seems to have monthly figures, so a close would be seen before it "
-            "happened. Download daily ones. If these are days of January, pass --day-first."
-        )
     if sheet.header.has(_CLOSE_TIME):
         close = sheet.stamps(sheet.column(_CLOSE_TIME))[0].replace(tzinfo=None)
         days = round((close - stamps[0].replace(tzinfo=None)).total_seconds() / DAY_SECONDS)
         length = _LONG_DAYS.get(days, f"{days}-day") if days > 1 else None
     tags = [text for column in sheet.header.matches(_LENGTH) for text in sheet.texts(column)]
     text = " ".join({*tags, *(() if 1 in gaps else (sheet.file_name, *sheet.remarks))})
-    if length := length or (_WEEK.search(text) and "weekly") or (_MONTH.search(text) and "monthly"):
+    may_be_months = len(stamps) > 1 and _may_be_months(sheet, column, stamps)
+    is_monthly = may_be_months or _MONTH.search(text)
+    if length := length or (_WEEK.search(text) and "weekly") or (is_monthly and "monthly"):
         raise InputError(
             f"{sheet.name} has {length} figures, so a close would be seen before it happened. "
-            "Download daily ones."
+            "Download daily ones." + " If these are January days, pass --day-first." * may_be_months
         )

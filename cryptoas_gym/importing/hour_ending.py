@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 
-from cryptoas_gym.importing.clock import FLAG, FLAGS, Clock, Stamps, Times, zone_of
+from cryptoas_gym.importing.clock import FLAG, FLAGS, SKIPPED, Clock, Stamps, Times, zone_of
 from cryptoas_gym.importing.context import Stage
 from cryptoas_gym.importing.hours import HOUR_SECONDS, QUARTER_SECONDS
 from cryptoas_gym.importing.numbers import read_number
@@ -34,8 +34,8 @@ class HourEnding(Clock):
             raise sheet.bad_cell(0, hour, "is when the hour begins. Give the hour ending, 1 to 24.")
         stamps = sheet.stamps(day, is_american=bool(self.default))
         rows = list(zip(map(datetime.date, stamps), _labels(sheet, hour), strict=True))
-        if stamps[0].hour == rows[0][1][0] or stamps[-1].hour == rows[-1][1][0]:
-            # The dates are really the times at which the hours end, so 24 is under the next day.
+        # The dates may really be the times at which the hours end, with 24 under the next day.
+        if len({s.hour for s in stamps}) > 1 and stamps[0].hour == rows[0][1][0] % 24:
             return Stamps(self.day, ends=True, default=self.default).times(sheet)
         zone = zone_of(sheet, [hour, day], self.default)
         is_local = sheet.header.has(FLAG) and zone.clock is not sheet.context.timezone
@@ -78,10 +78,10 @@ def _hour_starts(
             cause = f"hour ending {hour} of {day} is flagged as repeated, but clocks do not go back"
             raise sheet.error(index, f"{cause} then. Correct the flag or the date.")
         place = hour - 1 if hours == 24 else _place_in_day(hour, again, hours, changes[day])
-        if not 0 <= place < hours:
+        if not 0 <= place < hours and not sheet.is_empty(index):
             cause = f"is not an hour of {day}, which has {hours} hours. Correct or delete the row."
             raise sheet.bad_cell(index, column, cause)
-        starts.append(midnight + place * HOUR_SECONDS)
+        starts.append(midnight + place * HOUR_SECONDS if 0 <= place < hours else SKIPPED)
     return starts
 
 

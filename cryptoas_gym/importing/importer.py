@@ -26,9 +26,7 @@ from cryptoas_gym.table import (
     LOAD_COLUMNS,
     PEAK_COLUMN,
     check_table,
-    hours_of,
     is_program_price,
-    unix_seconds,
 )
 
 AnyPath = str | os.PathLike[str]
@@ -93,8 +91,7 @@ def import_data(
     attrs["notes"] += made + spanned
     table = hashprice.derive(table, attrs["notes"])
     for name, values in merge_own_columns(context.own_columns, table.index).items():
-        marks = values.set_axis(unix_seconds(hours_of(table))).dropna()
-        if not (is_ercot and _is_listed(name, marks)):
+        if not (is_ercot and _is_listed(name, values.dropna())):
             table[name] = values
     table.attrs = attrs
     table = check_table(table, "The imported table")
@@ -129,7 +126,7 @@ def _read(paths: AnyPath | Iterable[AnyPath], context: Context, opener: Opener) 
 
 def _is_listed(name: str, values: pd.Series) -> bool:
     """Whether a table's column came from the package's lists, which then also extend it."""
-    if not (name.endswith("_deployment") or name == PEAK_COLUMN) or not len(values):
+    if not name.endswith(("_deployment", PEAK_COLUMN)) or not len(values):
         return False
     probe = pd.DataFrame(index=pd.to_datetime(values.index, unit="s", utc=True))
     listed = with_listed_events(probe.assign(**dict.fromkeys(PROGRAMS, 0.0)))

@@ -40,7 +40,7 @@ class Loader:
         self._files: dict[tuple[str, str], set[str]] = defaultdict(set)  # by given path and schema
         self._tables: dict[str, set[str]] = {}  # the series that each market table gave
         self._reported: set[str] = set()  # the series that known reports gave
-        self._named: dict[str, set[str]] = {}  # energy prices named by --column, by place
+        self._named: set[str] = set()  # the places of energy prices named by --column
         self.limiting: set[str] = set()  # the series that limit the table's span
         self.unclear: list[UnclearError] = []
 
@@ -96,7 +96,7 @@ class Loader:
         if is_table:
             self._tables[sheet.name] = series
         elif series & set(ENERGY_COLUMNS) and (sheet.header.named or not sheet.is_from_texas):
-            self._named.setdefault(self._place(schema, sheet), set()).update(series)
+            self._named.add(self._place(schema, sheet))
         else:
             self._reported |= series
         if not series and not schema.corrects:
@@ -120,11 +120,10 @@ class Loader:
             is_chosen = is_named and (schema.point or len(set(sheet.words(names))) == 1)
             if not (is_chosen or _keep(sheet, names, _ALL_ERCOT)):
                 loads = [(s, own) for s, own in schema.values.items() if s in LOAD_COLUMNS]
-                found = [(s, sheet.column(own)) for s, own in loads if sheet.header.has(own)]
                 raise UnclearError(
                     f"{sheet.name} has no row that is about ERCOT (ERCO) as a whole. Leave it "
                     "out, or say that its load is the one you want.",
-                    [option for pair in found for option in sheet.option(*pair)],
+                    [sheet.option(s, c)[0] for s, own in loads for c in sheet.header.matches(own)],
                 )
         names = schema.point or (naming.PLACE if is_named else ())
         if not sheet.header.has(names):
@@ -157,9 +156,8 @@ class Loader:
 
     def is_ercot(self, attrs: dict[Any, Any]) -> bool:
         """Whether the energy prices are known to be ERCOT's own."""
-        if attrs.get("origin") == "simulated":
-            return False
-        if not all(place.startswith(TEXAN_POINTS) for place in self._named):
+        is_texan = all(place.startswith(TEXAN_POINTS) for place in self._named)
+        if attrs.get("origin") == "simulated" or not is_texan:
             return False
         from_reports = self._named or self._reported & set(ENERGY_COLUMNS)
         return bool(from_reports or (attrs.get("origin") == "real" and attrs.get("zone")))
@@ -191,7 +189,7 @@ class Loader:
         }
         if self._reported & set(ENERGY_COLUMNS) or self.context.zone != DEFAULT_ZONE:
             zones.setdefault(self.context.zone, "--zone")
-        for place in self._named:
+        for place in sorted(self._named):
             if place.startswith(TEXAN_POINTS) or (place and not zones):
                 zones.setdefault(place, "a file of named columns")
         if len(zones) > 1:
@@ -205,13 +203,9 @@ class Loader:
         groups: dict[tuple[str, str], set[str]] = defaultdict(set)
         for (given, title), names in self._files.items():
             groups[given if is_short else "the paths given", title] |= names
-        return [
-            f"{name}: {title}"
-            for (given, title), names in groups.items()
-            for name in (
-                sorted(names) if len(names) <= 12 else [f"{len(names):,} files in {given}"]
-            )
-        ]
+        for group, names in groups.items():
+            groups[group] = names if len(names) <= 12 else {f"{len(names):,} files in {group[0]}"}
+        return [f"{name}: {title}" for (_, title), own in groups.items() for name in sorted(own)]
 
 
 def _keep(sheet: Sheet, names: Names, kept: set[str]) -> bool:

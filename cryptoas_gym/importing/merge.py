@@ -80,9 +80,7 @@ class Merger:
             parts[series].append(rows.assign(rank=rows["rank"].clip(upper=Rank.PLAIN)))
         for (series, _), unused in self._corrections.items():
             if unused:
-                notes.append(
-                    f"Left out: {len(unused):,} corrections of {series} that match no row."
-                )
+                notes.append(f"Left out: {len(unused):,} corrections of {series} with no row.")
         return {
             series: self._agree(series, pd.concat(own), HOUR_SECONDS).set_index("start")["value"]
             for series, own in parts.items()
@@ -173,9 +171,7 @@ def _latest_issues(series: str, rows: pd.DataFrame, notes: list[str]) -> pd.Data
     kept = rows[~(issued < issued.groupby(rows["start"]).transform("max"))]
     notes.append(f"{series} is the last forecast published before each day began.")
     if len(late := np.unique(kept["start"][kept["issued"] < 0] // HOUR_SECONDS * HOUR_SECONDS)):
-        notes.append(
-            f"{series} has no such forecast in {stretches(late)}, and takes the day's first."
-        )
+        notes.append(f"{series} has no such forecast in {stretches(late)}, so takes the first.")
     return kept
 
 
@@ -211,20 +207,17 @@ def merge_own_columns(frames: dict[str, pd.DataFrame], hours: pd.Index) -> dict[
     """The users' own columns, over these hours. They may be empty in some."""
     parts = defaultdict(list)
     for file, frame in frames.items():
-        for name in frame.columns:
-            values = frame[name].dropna()
-            parts[name].append(values.to_frame("value").assign(file=file))
+        for name, values in frame.items():
+            parts[str(name)].append(values.dropna().to_frame("value").assign(file=file))
     columns = {}
     for name, own in parts.items():
         rows = pd.concat([part for part in own if len(part)] or own)
         first = rows[~rows.index.duplicated()]
-        if len(first) < len(rows):
-            kept = first.reindex(rows.index)
-            for at in np.flatnonzero(kept["value"].to_numpy() != rows["value"].to_numpy())[:1]:
-                raise InputError(
-                    f"{kept['file'].iloc[at]} and {rows['file'].iloc[at]} disagree on {name!r} "
-                    f"for the hour from {moment(rows.index[at].timestamp())}. Correct one, or "
-                    "rename its column."
-                )
+        kept = first.reindex(rows.index)
+        for at in np.flatnonzero(kept["value"].to_numpy() != rows["value"].to_numpy())[:1]:
+            raise InputError(
+                f"{kept['file'].iloc[at]} and {rows['file'].iloc[at]} disagree on {name!r} for the "
+                f"hour from {moment(rows.index[at].timestamp())}. Correct one, or rename it."
+            )
         columns[name] = first["value"].reindex(hours)
     return columns

@@ -208,10 +208,8 @@ def _own(sheet: Sheet, column: int) -> pd.Series:
     # "007" and a twenty-digit serial number are names, not amounts.
     marks = "." if sheet.delimiter == "," else ".,"
     if all(re.fullmatch(rf"(?!0\d|\d{{16,}}$)-?\d[\d{marks}]*(e[+-]?\d+)?", t) for t in texts):
-        try:
+        with suppress(InputError):  # such as version numbers
             return pd.Series(sheet.numbers(column))
-        except InputError:  # such as version numbers
-            pass
     return pd.Series([cell and _unescape(cell) for cell in cells])
 
 

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
+from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing import columns
 from cryptoas_gym.importing.clock import FLAG, Stamps, Times, instants, time_column
 from cryptoas_gym.importing.dates import read_stamp
@@ -90,12 +91,12 @@ def _read_part(
             try:
                 name, numbers = columns.values(sheet, name, column, found, times.seconds)
                 columns.check_cells(sheet, name, column, numbers, times.starts)
-            except UnclearError as error:
+            except InputError as error:
                 # A name that only resembles one of ours need not stop the other columns. Nor
                 # need what was taken for load, in a file that the user names for its prices.
                 is_extra = series in LOAD_COLUMNS and wanted.keys() - LOAD_COLUMNS
-                is_needed = column in sheet.header.named or not is_extra
-                if is_needed and sheet.header.keys[column] in names:
+                is_sure = sheet.header.keys[column] in names or not isinstance(error, UnclearError)
+                if is_sure and (column in sheet.header.named or not is_extra):
                     raise
                 unread.append((column, error))
                 continue
@@ -103,7 +104,7 @@ def _read_part(
     for column, cause in unread:
         if not values:
             raise cause
-        sheet.note(f"Left out: the column {sheet.header.names[column]!r}, whose unit is not read.")
+        sheet.note(f"Left out: the column {sheet.header.names[column]!r}, which cannot be read.")
     if schema.adjust:
         schema.adjust(sheet, values)
     return [

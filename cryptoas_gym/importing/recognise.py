@@ -142,10 +142,7 @@ def _take_rows(sheet: Sheet, rows: Iterator[Row]) -> None:
             if not sheet.rows and len(sheet.labels) < 4 and (len(words) > 1 or is_blank(row[1][0])):
                 sheet.labels.append(row[1])
     if next(rows, None):
-        raise InputError(
-            f"{sheet.name} is too large: it has more rows to read than the limit of {MAX_ROWS:,}. "
-            "Split it."
-        )
+        raise InputError(f"{sheet.name} is too large: the limit is {MAX_ROWS:,} rows. Split it.")
 
 
 def _is_data(cells: Sequence[Any], header: Header) -> bool:

@@ -166,8 +166,7 @@ def _refuse_other_grids(sheet: Sheet, values: Values) -> None:
     offset = None if sheet.header.named else stamp.utcoffset()
     if offset and offset != stamp.astimezone(CENTRAL).utcoffset():
         cause = "is not Central Time, so this may be another grid's load. Name it with --column."
-        named = ((series, sheet.column(_FRAME[series] + _TOTAL)) for series in values)
-        options = [option for pair in named for option in sheet.option(*pair)]
+        options = [sheet.option(name, sheet.column(_FRAME[name] + _TOTAL))[0] for name in values]
         raise sheet.unclear(0, column, cause, options)
 
 
@@ -186,6 +185,7 @@ _LOAD = (
         "ERCOT load (yearly archive)",
         Stamps(keys("hourending hourend"), ends=True, default=CENTRAL),
         {"system_load": keys("ercot")},
+        unless=keys("datetime timestamp"),  # a vendor's export, which numbers its hours
     ),
     Schema(
         "ERCOT load (system-wide demand)",

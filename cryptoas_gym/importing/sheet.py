@@ -151,11 +151,8 @@ class Sheet:
         if column not in self._marks:
             cells = (self._whole or self).cells(column)
             numbers = map(read_number, {cell for cell in cells if isinstance(cell, str)})
-            self._marks[column] = {
-                ".,"[point is None]
-                for point, comma in numbers
-                if (point is None) != (comma is None)
-            }
+            clear = (point for point, comma in numbers if (point is None) != (comma is None))
+            self._marks[column] = {"," if point is None else "." for point in clear}
         return self._marks[column]
 
     def _has_decimal_comma(self, index: int, column: int) -> bool:

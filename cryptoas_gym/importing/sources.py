@@ -154,7 +154,7 @@ class TextSource(RowSource):
 
     def _decode(self, stream: IO[bytes], start: bytes) -> Iterator[str]:
         """Blocks that end with a line. Read as Latin-1, then decoded again if not ASCII."""
-        encoding = _wide_encoding(start) or "latin-1"
+        encoding = re.sub("utf-8.*", "latin-1", json.detect_encoding(start))  # by mark or zeros
         with io.TextIOWrapper(stream, encoding, newline="") as text:
             try:
                 while block := text.read(_BLOCK_CHARACTERS):
@@ -183,18 +183,6 @@ def _foot(block: str, number: int) -> list[tuple[int, str]]:
         lines.insert(0, (number - block.count("\n", start), block[start:].partition("\n")[0]))
         end = start - 1
     return lines
-
-
-def _wide_encoding(start: bytes) -> str | None:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # Without a byte-order mark, every other byte of Latin text is zero.
-    even, odd = start[0:8:2], start[1:8:2]
-    if len(start) >= 8 and all(even) and not any(odd):
-        return "utf-16-le"
-    return "utf-16-be" if len(start) >= 8 and all(odd) and not any(even) else None
 
 
 def _utf8_or_windows(data: bytes) -> str:

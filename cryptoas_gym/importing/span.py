@@ -1,6 +1,6 @@
 """From hourly series to a table: the hours that they share, with no gaps."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -43,11 +43,9 @@ def shared_table(
         held = hours[offered] if name == _ANCILLARY else series[name].index.to_numpy()
         if len(unused := np.setdiff1d(held, span, assume_unique=True)):
             notes.append(f"Left out: {name} in {stretches(unused)}, which another series lacks.")
-    gaps = {name: runs(hours[~given[name]]) for name in names}
     gaps = {
-        name: inside
-        for name, own in gaps.items()
-        if (inside := [gap for gap in own if gap[-1] >= span[0] and gap[0] <= span[-1]])
+        name: [g for g in runs(hours[~given[name]]) if g[-1] >= span[0] and g[0] <= span[-1]]
+        for name in names
     }
     _refuse_gaps(gaps, span, fill)
     for name, own in gaps.items():
@@ -73,10 +71,10 @@ def _span(extents: pd.DataFrame, notes: list[str]) -> np.ndarray:
             covered.loc[gap, name] = len(gap) <= MAX_FILL_HOURS
     span = hours[_between_ends(covered.all(axis="columns"))]
     if not len(span):
-        spans = (f"{name}: {stretches(hours[extents[name]])}" for name in extents.columns)
+        spans = "".join(f"\n  {name}: {stretches(hours[own])}" for name, own in extents.items())
         raise InputError(
             "The series have no hour in common. Add files so that they overlap. A daily Bitcoin "
-            f"figure serves the 24 hours after its UTC day.{_lines(spans)}"
+            f"figure serves the 24 hours after its UTC day.{spans}"
         )
     for side, step, edge in (("start", -1, span[0]), ("end", 1, span[-1])):
         beyond = extents.reindex([edge + step * HOUR_SECONDS], fill_value=False).iloc[0]
@@ -88,20 +86,18 @@ def _span(extents: pd.DataFrame, notes: list[str]) -> np.ndarray:
 
 def _refuse_gaps(gaps: dict[str, list[np.ndarray]], span: np.ndarray, fill: bool) -> None:
     too_long = any(len(gap) > MAX_FILL_HOURS for own in gaps.values() for gap in own)
-    lines = []
+    lines = ""
     for name, own in gaps.items():
         if refused := [gap for gap in own if not fill or len(gap) > MAX_FILL_HOURS]:
             missing = np.intersect1d(np.concatenate(refused), span)
-            lines.append(f"{name} is missing for {stretches(missing)}")
+            lines += f"\n  {name} is missing for {stretches(missing)}"
     if lines:
         fix = (
             f". --fill fills no gap longer than {MAX_FILL_HOURS} hours"
             if too_long
             else ", or pass --fill (in Python, fill=True) to fill them from earlier values"
         )
-        raise InputError(
-            f"The data has gaps. Add the files that hold these hours{fix}." + _lines(lines)
-        )
+        raise InputError(f"The data has gaps. Add the files that hold these hours{fix}.{lines}")
 
 
 def fill_gaps(
@@ -127,7 +123,3 @@ def fill_gaps(
         hours = stretches(np.intersect1d(np.concatenate(own), span), most=None)
         notes.append(f"{values.name}: filled {hours} from {way}.")
     return values
-
-
-def _lines(lines: Iterable[str]) -> str:
-    return "".join(f"\n  {line}" for line in lines)

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Sequence
-from datetime import datetime, time
+from datetime import UTC, datetime, time
 from typing import Any
 
 from cryptoas_gym.importing import naming
@@ -16,7 +16,7 @@ from cryptoas_gym.importing.schemas import PROGRAMS
 from cryptoas_gym.importing.sheet import column_option
 from cryptoas_gym.importing.sources import Options
 from cryptoas_gym.importing.time_of_day import BEGINS, ENDS, FIRST_END, day_and_hour
-from cryptoas_gym.importing.zones import zone_in
+from cryptoas_gym.importing.zones import CENTRAL, zone_in
 from cryptoas_gym.table import DEFAULT_ZONE
 
 OUT_OPTION = "--out table.parquet"  # it ends a suggested command
@@ -87,6 +87,8 @@ def _are_ends(name: str, stamps: list[datetime]) -> bool:
     """By the header, or else by a file that opens just after midnight, or newest first at it."""
     if BEGINS.search(name) or ENDS.search(name) or name == "SETTLEMENTDATE":  # Australia's
         return not BEGINS.search(name)
+    if stamps[0].tzinfo == UTC and stamps[0].hour > 1:  # its days are probably Texas's
+        stamps = [stamp.astimezone(CENTRAL) for stamp in stamps]
     first, *later = dict.fromkeys(stamp.replace(tzinfo=None) for stamp in stamps)
     is_newest_first = later and later[0] < first
     return bool(first.time() == time() if is_newest_first else FIRST_END.match(f"{first:%H:%M}"))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime, time
+from datetime import datetime
 from typing import Any
 
 from cryptoas_gym.importing.dates import is_date, read_stamp
@@ -67,16 +67,20 @@ def check_whole_times(sheet: Sheet, column: int, is_report: bool) -> None:
 def check_not_ends(sheet: Sheet, column: int, stamps: list[datetime], starts: list[int]) -> None:
     """Times that are read as starts, but run from 01:00 to 00:00, probably end their hours."""
     name = sheet.header.names[column]
-    first, last = (stamps[starts.index(pick(filter(None, starts)))] for pick in (min, max))
-    if first == last or any(map(BEGINS.search, [name, *sheet.labels_of(column), *sheet.remarks])):
+    edges = [pick(filter(None, starts)) for pick in (min, max)]
+    texts = [name, *sheet.labels_of(column), *sheet.remarks]
+    if edges[0] == edges[1] or any(map(BEGINS.search, texts)):
         return
-    opens_late = FIRST_END.match(f"{first:%H:%M}")
+    first, last = (f"{stamps[starts.index(edge)]:%H:%M}" for edge in edges)
+    in_texas = [moment(edge)[11:16] for edge in edges]
+    if int(first[:2]) == edges[0] // 3600 % 24 and not FIRST_END.match(first):  # it is in UTC
+        first, last = in_texas
     # Texas's whole days also run from 01:00 to 00:00, in Eastern Time.
-    is_doubtful = column in sheet.header.ends or moment(min(filter(None, starts)))[11:16] == "00:00"
+    is_doubtful = column in sheet.header.ends or in_texas[0] == "00:00"
     has_24 = any(re.search(r"[ T]24:00", str(cell)) for cell in sheet.cells(column))
-    if has_24 or (opens_late and last.time() == time() and not is_doubtful):
+    if has_24 or (FIRST_END.match(first) and last == "00:00" and not is_doubtful):
         cause = "seems to end its interval. Put 'end' or 'start' in the header, or use --column."
         raise sheet.unclear(0, column, cause, sheet.option("time_end", column))
-    if opens_late:
+    if FIRST_END.match(first):
         fix = f"If they end their intervals, pass --column 'time_end=FILE:{name}'."
-        sheet.note(f"Times are read as starts, though the first is {first:%H:%M}. {fix}")
+        sheet.note(f"Times are read as starts, though their day opens at {first}. {fix}")

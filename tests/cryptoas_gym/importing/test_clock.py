@@ -82,6 +82,12 @@ def test_an_hour_that_does_not_exist_is_refused(first_day, row, message, tmp_pat
         imported(tmp_path, [*LAYOUT(table), (*row, 1, 1, 1, 1, 1)], table)
 
 
+def test_an_empty_row_for_the_hour_that_spring_skips_is_passed_over(tmp_path):
+    table = d.market(d.SPRING)
+    rows = [*LAYOUT(table), (date(2023, 3, 12), "03:00", "N", *[""] * 5)]
+    d.assert_same(imported(tmp_path, rows, table), table)
+
+
 def test_a_repeated_hour_without_its_flag_is_not_averaged(tmp_path):
     table = d.market(d.AUTUMN)
     with pytest.raises(InputError, match="disagree for the hour from 2023-11-05 01:00 CDT"):

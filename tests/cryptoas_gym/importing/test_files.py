@@ -137,7 +137,7 @@ def test_a_zip_that_packs_too_well_is_refused(tmp_path):
         (archives, "MAX_FILE_BYTES", 100, "for one file"),
         (archives, "MAX_TOTAL_BYTES", 200, "GiB in all"),
         (archives, "MAX_FILES", 1, "files in all"),
-        (recognise, "MAX_ROWS", 2, "more rows to read"),
+        (recognise, "MAX_ROWS", 2, "the limit is 2 rows"),
     ],
 )
 def test_limits_on_size(module, limit, value, words, tmp_path, monkeypatch):

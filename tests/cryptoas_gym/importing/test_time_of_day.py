@@ -46,6 +46,7 @@ ONE_COLUMN = {
     "ends, by the clock": lambda t: [[naive(t + HOUR)]],
     "ends, as ERCOT counts": lambda t: [[naive(t) + HOUR]],
     "ends with offsets": lambda t: [[(t + HOUR).isoformat()]],
+    "ends in UTC": lambda t: [[(t + HOUR).tz_convert("UTC").isoformat()]],
     "ends up to 24:00": lambda t: [[f"{t:%F} {t.hour + 1:02}:00"]],
     "ends of quarters": lambda t: [[naive(t + n * QUARTER)] for n in (1, 2, 3, 4)],
 }
@@ -170,7 +171,7 @@ def test_ercot_s_old_load_files_label_each_clock_change_their_own_way(by_clock, 
 
 
 @pytest.mark.parametrize("day_column", [True, False])
-@pytest.mark.parametrize("other", ["ERCOT (SOLAR)", "ERCOT (Wind MW)", "ERCOT ($/MWh)"])
+@pytest.mark.parametrize("other", ["ERCOT (SOLAR)", "ERCOT (Wind MW)", "ERCOT ($/MWh)", "ERCOT"])
 def test_a_wide_export_is_not_ercot_s_load(other, day_column, tmp_path):
     table = d.market()
     wide = pd.DataFrame({"DATETIME": naive(table.index + HOUR), "LZ_NORTH (RT)": 1.5}, table.index)
@@ -183,6 +184,15 @@ def test_a_wide_export_is_not_ercot_s_load(other, day_column, tmp_path):
     columns = dict(zip(d.ENERGY, ("LZ_WEST (RT)", "LZ_WEST (DA)"), strict=True))
     columns |= {} if day_column else {"date": "DATETIME", "hour_ending": "HOURENDING"}
     d.assert_same(import_data(paths, columns=columns, timezone=CHICAGO), table)
+
+
+def test_a_total_that_cannot_be_load_does_not_stop_a_named_price(tmp_path):
+    table = d.market()
+    header = ("Date", "Hour Ending", "Houston", "Total", "West")
+    paths = files(
+        tmp_path, table, rows_of(table, header, lambda t: [(t.date(), t.hour + 1, 1, -5)])
+    )
+    d.assert_same(import_data(paths, columns={PRICE: "West"}), table)
 
 
 def test_no_column_is_suggested_where_several_could_be_meant(tmp_path):
