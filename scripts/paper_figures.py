@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium
+import pandas as pd
 from pages import fill_blocks
 
 from baselines import evaluate, make_agent
@@ -13,7 +14,7 @@ from baselines.paper.claims import Finding
 from baselines.paper.experiments import run_experiments
 from baselines.paper.report import Report
 from baselines.paper.setting import SAMPLES
-from cryptoas_gym.files import write_bytes
+from cryptoas_gym.files import write_bytes, write_text
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 FIGURES = ["risk", "regulation", "offline", "offline_spread", "online", "cost_regions", "ssgd_path"]
@@ -39,39 +40,43 @@ def verdict(findings: list[Finding]) -> str:
 
 
 def claims(reports: list[Report]) -> str:
-    """A row for each claim, with verdicts alone."""
-    rows = [["experiment", "the paper's claim", *SAMPLES]]
+    """A row for each claim, with its rule and its verdicts."""
+    rows = [["experiment", "the paper's claim", "a case passes if", *SAMPLES]]
     for report in reports:
         for claim, group in groupby(report.findings, lambda finding: finding.claim):
             findings = list(group)
             name = f"[{report.name}](#{report.name})" if claim is report.claims[0] else ""
             cells = [verdict([f for f in findings if f.sample == sample]) for sample in SAMPLES]
-            rows.append([name, claim.paper, *cells])
+            rows.append([name, claim.paper, claim.rule, *cells])
     return table(rows)
 
 
-def details(report: Report) -> str:
-    """Each claim's rule and figures, then the report's notes."""
-    parts = []
-    for claim, findings in groupby(report.findings, lambda finding: finding.claim):
-        parts.append(
-            f"**Claim: {claim.paper}.** We measure {claim.figure}. A case passes if {claim.rule}."
-        )
-        rows = [[f.label, f"{f.passed} of {f.cases}", f.spread] for f in findings]
-        parts.append(table([["setting", "cases that pass", "median (range)"], *rows]))
-    notes = "\n".join(f"- {note}" for note in report.notes)
-    return "\n\n".join([*parts, "Further figures:", notes])
+def figures_behind_claims(reports: list[Report]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "experiment": report.name,
+            "data": report.origin,
+            "claim": finding.claim.paper,
+            "setting": finding.label,
+            "verdict": finding.verdict,
+            "cases that pass": finding.passed,
+            "cases": finding.cases,
+            "figure": finding.claim.figure,
+            "median (range)": finding.spread,
+        }
+        for report in reports
+        for finding in report.findings
+    )
 
 
 def agents() -> str:
     env = gymnasium.make("cryptoas_gym:CryptoAS-v0", data="ercot", period="validation")
-    rows = [["agent", "settings", "profit", "95% interval", "standard deviation", "windfall"]]
+    rows = [["agent", "profit", "95% interval", "standard deviation", "windfall"]]
     for name, settings in AGENTS:
         result = evaluate(make_agent(name, env, **settings), env)
         rows.append(
             [
-                f"`{name}`",
-                ", ".join(f"`{key}={value}`" for key, value in settings.items()),
+                ", ".join([f"`{name}`", *(f"`{key}={value}`" for key, value in settings.items())]),
                 f"{result.profit_per_hour:,.0f}",
                 "{:,.0f} to {:,.0f}".format(*result.interval),
                 f"{result.hourly['profit'].std():,.0f}",
@@ -88,7 +93,9 @@ def main() -> None:
             picture = Path(folder, f"{name}.png")
             write_bytes(DOCS / "figures" / "paper" / picture.name, picture.read_bytes())
     blocks = {"claims": claims(reports), "agents": agents()}
-    blocks |= {report.name: details(report) for report in reports}
+    blocks |= {report.name: " ".join(report.notes) for report in reports}
+    figures = figures_behind_claims(reports).to_csv(index=False, lineterminator="\n")
+    write_text(DOCS / "tables" / "paper_claims.csv", figures)
     fill_blocks(DOCS / "paper.md", blocks)
 
 

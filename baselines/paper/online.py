@@ -37,7 +37,7 @@ SEASON = NEEDS = Dates(date(2021, 12, 1), date(2022, 4, 1))
 DAYS = (SEASON.end - SEASON.start).days
 CLAIMED_DAY = 70
 # Our reading of "near zero": this share of what the best fixed profile earned. That may be nothing,
-# so the other rules take a looser yardstick: what the best profile for each hour earned.
+# so the other rules take it of what the best profile for each hour of the day earned.
 NEAR_ZERO = 0.1
 # Theorem 5's G needs the whole winter's prices, so its learner counts as in-sample.
 LEARNERS = {IN_SAMPLE: "theorem", OUT_OF_SAMPLE: "ogd"}
@@ -51,10 +51,11 @@ COMPARATORS = {"fixed": "the best fixed profile", "by_hour": "the best profile f
 
 
 def _near_zero(paper: str, column: str, day: int, comparator: str) -> Claim:
-    meaning = f"regret against {COMPARATORS[comparator]} on day {day}, as a share of the yardstick"
-    rule = (
-        f"regret is at most {NEAR_ZERO:.0%} of the yardstick, which is what the best profile for "
-        "each hour earned"
+    regret = f"regret against {COMPARATORS[comparator]} on day {day}"
+    base = f"what {COMPARATORS['by_hour']} earned"
+    meaning, rule = (
+        f"{regret}, as a share of {base}",
+        f"{regret} is at most {NEAR_ZERO:.0%} of {base}",
     )
     return Claim(paper, column, meaning, rule, lambda share: share <= NEAR_ZERO, "{:.1%}")
 
@@ -67,12 +68,7 @@ CLAIMS = [
         f"the best fixed profile earned something, and regret is at most {NEAR_ZERO:.0%} of that",
         lambda share: share <= NEAR_ZERO,
     ),
-    _near_zero(
-        "the same, by a looser yardstick",
-        "fixed_regret_share",
-        CLAIMED_DAY,
-        "fixed",
-    ),
+    _near_zero("the same, read more loosely", "fixed_regret_share", CLAIMED_DAY, "fixed"),
     _near_zero("regret then levels off", "last_fixed_regret_share", DAYS, "fixed"),
     _near_zero(
         "by then OGD tracks the best solution in hindsight",
