@@ -29,7 +29,7 @@ class MonthPlayer:
             env_id, len(self._starts), data=table, period="all", episode_hours="month"
         )
         self._env.reset(seed=int(table.attrs["data"].partition(":")[2]))
-        for start in self._starts:
+        for start in self._starts.tolist():
             day = str(hours[start].date())
             self._env.reset(options={"start": day, "reset_mask": self._starts == start})
         self.programs = list(self._env.unwrapped.task.program_names)  # type: ignore[attr-defined]

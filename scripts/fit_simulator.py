@@ -130,7 +130,9 @@ def load_statistics(table: pd.DataFrame) -> pd.Series:
 
 
 def market_statistics(table: pd.DataFrame) -> pd.Series:
-    return pd.concat([price_statistics(table), event_statistics(table), load_statistics(table)])
+    return pd.Series(
+        {**price_statistics(table), **event_statistics(table), **load_statistics(table)}
+    )
 
 
 def fit_calm(real: pd.DataFrame) -> Parameters:

@@ -100,12 +100,12 @@ def measurements(market: str) -> Iterator[tuple[tuple[str, str], str, Any]]:
         for span, rows in spans:
             found = cases(task, dollars, hours, rows)
             bound, bound_credit, _ = found[BOUND]
-            for name, (profit, *credits) in found.items():
+            for name, (profit, credit, other) in found.items():
                 key = task, name
-                yield key, f"ours, {span}", statistics.interval(profit, *credits)
+                yield key, f"ours, {span}", statistics.interval(profit, credit, other)
                 if span != "4 weeks" and name != BOUND:
                     certain = bound_credit and bound_credit.hourly
-                    share = statistics.capture_interval(profit, bound, *credits, certain)
+                    share = statistics.capture_interval(profit, bound, credit, other, certain)
                     yield key, f"capture, {span}", share
                 if span == "1 year":
                     yield key, "means", (profit.mean(), bound.mean())
@@ -144,10 +144,9 @@ def over_hours(first_market: int, markets: int) -> pd.DataFrame:
                 found[simulator, *key][method].append(value)
     rng = np.random.default_rng(0)
     rows = {key: summarise(own, rng) for key, own in found.items()}
-    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows))
-    return table.rename_axis(["simulated data", "task", "policy"])[
-        list(max(rows.values(), key=len))
-    ]
+    columns = max((list(row) for row in rows.values()), key=len)  # the bound has no capture
+    index = pd.MultiIndex.from_tuples(rows, names=["simulated data", "task", "policy"])
+    return pd.DataFrame(rows.values(), index, columns)
 
 
 def over_seeds() -> pd.DataFrame:

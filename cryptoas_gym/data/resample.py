@@ -77,7 +77,7 @@ def resample_market(
 
     # Mining paid five times more in 2021 than since, so new years start from its last level.
     revenue = factor(0.35)
-    for column in table.columns.intersection(BITCOIN_COLUMNS):
+    for column in table.columns.intersection(list(BITCOIN_COLUMNS)):
         table[column] = past[column].iloc[-30 * 24 :].median() * revenue
     scarcity = _vary_energy_prices(table, factor)
     _add_late_reserves(table, past, month, rng)

@@ -1,9 +1,11 @@
+import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from scipy import stats
 
+from baselines import evaluate
 from baselines.evaluation.rollout import Result
 from baselines.evaluation.statistics import (
     PeakCredit,
@@ -15,6 +17,8 @@ from baselines.evaluation.statistics import (
     seed_interval,
     worst_days,
 )
+from cryptoas_gym import load_data
+from scripts.coverage_policies import MonthPlayer
 from tests.markets import seeds
 
 
@@ -134,3 +138,17 @@ def test_capture_cancels_the_luck_that_an_agent_shares_with_the_oracle():
 def test_a_few_hours_get_a_finite_range(hours):
     low, high = interval(hourly(np.arange(hours) ** 2.0))
     assert -np.inf < low <= np.mean(np.arange(hours) ** 2) <= high < np.inf
+
+
+def test_the_coverage_scripts_months_earn_what_one_long_episode_does():
+    table = load_data("calm:1").loc["2030-06":"2030-08"]
+    player = MonthPlayer("CryptoASSite-v0", table)
+    profit, peak_credit = player.play(0.04 * player.only("curtail") + 0.9 * player.only("ecrs"))
+    action = [{"curtail": 0.04, "ecrs": 0.9}.get(name, 0) for name in player.programs]
+    env = gymnasium.make("CryptoASSite-v0", data=table, period="all")
+    expected = evaluate(lambda observation: action, env).hourly
+    assert peak_credit.sum() > 0
+    np.testing.assert_allclose(peak_credit, expected["peak_credit"], rtol=1e-5)
+    # One long episode carries into each month whether the site was off.
+    later = (table.index.day > 1) | (table.index.hour > 0)
+    np.testing.assert_allclose(profit[later], expected["profit"][later], rtol=1e-4, atol=0.1)
