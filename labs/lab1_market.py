@@ -21,7 +21,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from IPython.display import HTML, display
+from IPython.display import HTML, clear_output, display
 from labkit import call, check, expect, parts, plot, require, show
 
 import cryptoas_gym
@@ -40,9 +40,8 @@ DATA = "simulated"  # or "ercot", the real history, after `cryptoas data downloa
 with tempfile.TemporaryDirectory() as folder:
     play(Path(folder, "game.html"))
     page = html.escape(Path(folder, "game.html").read_text(encoding="utf-8"))
-display(
-    HTML(f'<p><iframe title="The game" srcdoc="{page}" width="100%" height="820"></iframe></p>')
-)
+clear_output()
+display(HTML(f'<p><iframe title="Game" srcdoc="{page}" width="100%" height="820"></iframe></p>'))
 
 # %% [markdown]
 # ## Prices (15 minutes)

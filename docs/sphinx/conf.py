@@ -39,7 +39,8 @@ project = html_title = "CryptoAS-Gym"
 release = version_of("cryptoas-gym")
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.viewcode"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/sphinx/*.rst", "labs/**README.md"]
+include_patterns = ["README.md", "docs/*.md", "docs/sphinx/*.rst", "labs/README.md"]
+include_patterns += ["labs/competition/README.md"]
 exclude_patterns = [".*", "build"]
 
 myst_heading_anchors = 6  # a heading's anchor is the one that GitHub gives it

@@ -51,7 +51,7 @@ def main() -> None:
         raise InputError(f"Your entry would get no score. {error}") from None
     seconds = time.monotonic() - started
     bound = compare(["oracle"], env).results["oracle"].profit_per_hour
-    print(f"Your entry runs. It took {seconds:.0f} of the {rules.timeout_s:g} seconds allowed.")
+    print(f"Your entry runs. It took at most {seconds:.0f} of its {rules.timeout_s:g} seconds.")
     print(f"On the simulated practice year it earns {result}.")
     print(f"That is a capture of {result.profit_per_hour / bound:.3f}.")
 

@@ -45,7 +45,8 @@ class Entry:
             raise InputError("The oracle needs the future, which no entry is given.")
         if isinstance(agent, Agent):
             agent.check_fits(self._env)
-        self._agent, self._act = agent, agent.act if isinstance(agent, Agent) else None
+        self._agent = agent
+        self._act: acting.Act | None = None
         learns = isinstance(agent, Agent) and type(agent) is not Learned
         return learns, self._env.unwrapped.features
 
@@ -108,7 +109,7 @@ def main() -> None:
         try:
             method, arguments = pickle.load(requests)
             if method == "make":  # it must not outlive a scorer that is killed
-                faulthandler.dump_traceback_later(timeout_s + 60, exit=True)
+                faulthandler.dump_traceback_later(timeout_s + 600, exit=True)
             reply = json.dumps({"value": getattr(entry, method)(*arguments)})
         except BaseException as error:
             if not isinstance(error, InputError):

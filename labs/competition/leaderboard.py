@@ -88,7 +88,8 @@ class Leaderboard:
         count = len(self._markets)
         is_95 = count == 1 or count >= statistics.LEAST_SEEDS
         interval = "95% interval" if is_95 else "rough range"
-        heads = ["Entry", "Rank", "Capture", interval, "From 0 to 1", "Against the leader", "$/h"]
+        heads = ["Entry", "Rank", "Capture", interval.capitalize()]
+        heads += ["From 0 to 1", "Against the leader", "$/h"]
         style = files("baselines.report").joinpath("report.css").read_text("utf-8") + _STYLE
         return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>Leaderboard</title>

@@ -1,6 +1,7 @@
 """Score an entry that runs in another process. The markets stay in this one."""
 
 import json
+import math
 import os
 import pickle
 import shutil
@@ -8,9 +9,9 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -46,14 +47,13 @@ def score(entry: Path, tables: list[pd.DataFrame], rules: Rules, *, quiet: bool)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         process = _Process(_copy(entry, Path(scratch).resolve() / "entry"), quiet)
         try:
-            with process.deadline(_START_S):
-                spare_bytes = int(rules.memory_gb * 2**30)
-                process.ask(rules.task, rules.simulator, rules.timeout_s, spare_bytes)
+            process.allow(_START_S)
+            process.ask(rules.task, rules.simulator, rules.timeout_s, int(rules.memory_gb * 2**30))
             for table in tables:
-                with process.deadline(rules.timeout_s):
-                    learns, features = process.ask("make", ())
-                    env = make_env(rules.task, data=table, period="test", features=features)
-                    results.append(evaluate(_Remote(env, process, learns), env))
+                process.allow(rules.timeout_s)
+                learns, features = process.ask("make", ())
+                env = make_env(rules.task, data=table, period="test", features=features)
+                results.append(evaluate(_Remote(env, process, learns), env))
         except InputError as error:  # the environment's too, as for an action of NaN
             raise EntryError(str(error)) from None
         finally:
@@ -100,37 +100,42 @@ class _Process:
         )
         assert self._child.stdin is not None and self._child.stdout is not None
         self._requests, self._replies = self._child.stdin, self._child.stdout
-        self._why_ended = "It crashed Python, or ran out of memory."
+        self._deadline, self._closed = math.inf, threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def allow(self, seconds: float) -> None:
+        """For the requests that follow, together. The scorer's own time is not counted."""
+        self._allowed_s = self._left_s = seconds
 
     def ask(self, *request: Any) -> Any:
+        message = pickle.dumps(request, pickle.HIGHEST_PROTOCOL)
+        self._deadline = deadline = time.monotonic() + self._left_s
         try:
-            pickle.dump(request, self._requests, pickle.HIGHEST_PROTOCOL)
+            self._requests.write(message)
             self._requests.flush()
             reply = json.loads(self._replies.readline(_LONGEST_REPLY))
         except (OSError, ValueError):
-            raise EntryError(self._why_ended) from None
+            reply = {"error": "It crashed Python, or ran out of memory."}
+        self._deadline = math.inf
+        self._left_s = deadline - time.monotonic()
+        if self._left_s < 0:
+            raise EntryError(f"It timed out, after {self._allowed_s:g} seconds.")
         if "error" in reply:
             raise EntryError(reply["error"])
         return reply["value"]
 
-    @contextmanager
-    def deadline(self, seconds: float) -> Iterator[None]:
-        def expire() -> None:
-            self._why_ended = f"It timed out, after {seconds:g} seconds."
-            self._kill()
-
-        timer = threading.Timer(seconds, expire)
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
+    def _watch(self) -> None:
+        """Killing the process is what ends a wait for its reply."""
+        while not self._closed.wait(0.1):
+            if time.monotonic() > self._deadline:
+                self._kill()
 
     def _kill(self) -> None:
         kill_group(self._child.pid)
         self._child.kill()
 
     def close(self) -> None:
+        self._closed.set()
         self._kill()
         self._child.wait()
         self._replies.close()

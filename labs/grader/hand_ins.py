@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -93,8 +94,14 @@ def _code_cells(content: bytes, suffix: str) -> list[str] | None:
     text = decode(content).replace("\r\n", "\n")
     with suppress(Exception):  # in cells, a syntax error costs only its own
         cells = jupytext.reads(text, fmt="py").cells
-        return [cell.source for cell in cells if cell.cell_type == "code"]
+        return [_uncommented(cell.source) for cell in cells if cell.cell_type == "code"]
     return [text]
+
+
+def _uncommented(source: str) -> str:
+    """When Colab saves a script, it comments out the whole of a cell such as `%%time`."""
+    found = re.fullmatch(r"((?:#.*\n)*%%\w.*)((?:\n#.*)+)", source)
+    return found[1] + re.sub(r"\n# ?", "\n", found[2]) if found else source
 
 
 def decode(content: bytes) -> str:

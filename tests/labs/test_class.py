@@ -10,6 +10,7 @@ import pytest
 from cryptoas_gym import InputError
 from labs.grader import hand_ins
 from labs.grader.hand_ins import HandIn, find_hand_ins
+from labs.grader.statements import definitions, read_notebook
 from labs.grader.students import Marked, read_roster, totals
 
 NOTEBOOK = json.dumps({"cells": [{"cell_type": "code", "source": ["x = 1"]}]})
@@ -50,6 +51,21 @@ def test_no_file_is_passed_over_without_a_word(tmp_path, monkeypatch):
         ("ed.zip", "The archive is damaged, or has a password."),
         ("flo.zip", "The archive is empty."),
     ]
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "# %%\nbroken(:\n\n# %%\n%%time\ndef f():\n\n    return 1\n",
+        "# In[1]:\n\n\nget_ipython().run_cell_magic('time', '', 'def f():\\n    return 1')\n",
+        '"""Lab 1"""\n\n!pip list\n\n# Commented out IPython magic.\n# %%time\n# def f():\n#     return 1\n',
+    ],
+    ids=["an editor", "Jupyter", "Colab"],
+)
+def test_a_notebook_that_was_saved_as_a_script_keeps_its_answers(script, tmp_path):
+    (tmp_path / "ada.py").write_text(script, encoding="utf-8")
+    [hand_in] = find_hand_ins([tmp_path])
+    assert definitions(read_notebook(hand_in.cells), "f")
 
 
 def marked(path, passed=1, lab="lab1_market"):
