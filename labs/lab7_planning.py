@@ -478,7 +478,7 @@ show(markets[0].unwrapped.market.table)
 #    smaller. No number of markets can show what the simulator leaves out.
 # 5. The month's profit is a plain sum, so the right discount is 1. At 0 the best that can be learnt
 #    is `hour by hour`, without even the peak, whose credit comes in the month's last hour. Yet our
-#    PPO scores better at 0 than at 0.99 (`docs/site.md`). That is because its training reward
+#    PPO scores better at 0 than at 0.99 (`docs/training.md`), because its training reward
 #    already holds a hurdle, set by hand, and the peak's expected credit, so a higher discount adds
 #    mostly noise. To learn the hurdle itself takes a discount of 1, and a way to cancel the noise
 #    of prices: that is lab 8.

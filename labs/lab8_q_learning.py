@@ -438,7 +438,7 @@ print(baselines.compare(agents, validation).table[["profit_per_hour", "capture"]
 markets = [
     gymnasium.make("CryptoASSite-v0", data=f"simulated:{seed}", period="test") for seed in range(5)
 ]
-pooled = baselines.compare(agents | {"oracle": "oracle"}, markets, reference="operator")
+pooled = baselines.compare(agents | {"oracle": "oracle"}, markets, reference="discount 0")
 print(pooled)
 
 dollars = pooled.by("market").T
@@ -474,7 +474,8 @@ show(markets[0].unwrapped.market.table)
 #    between totals of tens of thousands that swing with every price spike. Sixty months cannot
 #    resolve it, and the boxes blur it further, since most stops do not change the box. A discount
 #    of 0 ignores that price and that noise alike, and learns lab 7's `hour by hour`. In replay,
-#    every number of stops meets the same gains, so the noise cancels in the difference.
+#    every number of stops meets the same gains, so the noise cancels in the difference. It beats
+#    both in all five markets. Five are too few to make its lead over `operator` clear.
 # 4. It stops at random in one hour of twenty, which alone spends all 36. So the learner seldom sees
 #    a late hour with much downtime left, which is where a good policy would often be.
 # 5. That its actions change no price, and that it knows what the other action would have brought.

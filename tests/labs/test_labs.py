@@ -140,7 +140,7 @@ def test_lab_6_records_the_real_ladders_truly(ercot):
 def test_planning_pays_in_labs_7_and_8_as_their_notes_say(figures):
     for name, winner, rivals in [
         ("lab7_planning", "planned", ["hour by hour", "operator"]),
-        ("lab8_q_learning", "replay", ["discount 0", "discount 1", "operator"]),
+        ("lab8_q_learning", "replay", ["discount 0", "discount 1"]),
     ]:
         names = {"__name__": "__main__"}
         exec("\n".join(filled_in(name)), names)
