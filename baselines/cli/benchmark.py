@@ -37,7 +37,6 @@ def benchmark(
     """
     from baselines.evaluation.benchmark import compare
     from baselines.evaluation.rollout import make_env
-    from baselines.report import scores, tables
     from cryptoas_gym.files import make_folder
     from cryptoas_gym.names import exists
     from cryptoas_gym.table import TIMEZONE
@@ -73,10 +72,7 @@ def benchmark(
     assumed += {
         line for own in inners for line in options.timezone_assumed(timezone, own.market.table)
     }
-    text = repr(found)
-    if len(envs) == 1 and (facility is not None or inners[0].task.settlement == "must_run"):
-        text = tables.as_text(scores.page(found.summary, with_mine=True))
-    console.deliver(found, text, as_json=as_json, folder=out)
+    console.deliver(found, as_json=as_json, folder=out)
 
 
 def _task_assumed(settlement: str) -> str:

@@ -71,14 +71,14 @@ def working() -> Iterator[Callable[[str, float], None]]:
         bar.update(work, description="Done", completed=1)
 
 
-def deliver(found: Any, text: str, *, as_json: bool, folder: Path | None) -> None:
+def deliver(found: Any, *, as_json: bool, folder: Path | None) -> None:
     """Print and save what was found. If an agent failed, say so, and exit non-zero."""
     if as_json:
         print(json.dumps(found.summary, indent=2))
         for assumption in found.summary["assumed"]:
             err.print(assumption)
     else:
-        out.print(text)
+        out.print(repr(found))
     if folder is not None:
         found.save(folder)
         err.print(f"Wrote {folder / 'report.html'}, with its tables and plots beside it.")

@@ -55,4 +55,4 @@ def suite(
     flags = [f"--{name}={value}" for name, value in given.items() if value is not None]
     flags += [f"--features={text}" for text in features or []]
     found.summary["settings"] = given | {"command": shlex.join(["cryptoas", "suite", *flags])}
-    console.deliver(found, repr(found), as_json=as_json, folder=out)
+    console.deliver(found, as_json=as_json, folder=out)

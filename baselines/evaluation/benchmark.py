@@ -44,7 +44,7 @@ def compare(
     """
     check_count("seed", seed, least=0)
     if by is not None:
-        summary.check_unit(by)
+        pooled.check_unit(by)
     is_pooled = isinstance(env, list | tuple)
     envs = list(env) if is_pooled else [env]
     if not envs:
@@ -83,47 +83,46 @@ def compare(
         if done % _HOURS_BETWEEN_REPORTS == 1 or done == hours:
             progress(label, done / hours)
 
-    # Of many markets, only each one's months are kept.
-    keep = partial(pooled.score_record, alone=len(envs) == 1) if is_pooled else lambda found: found
-    scored: dict[Any, list[Any]] = {}
+    records: dict[Any, list[Any]] = {}
+    methods: dict[Any, entries.Method] = {}  # for one market, whose hours are kept
     for key, seeds in made.items():
-        name, found = key or "oracle", list[Any]()
+        name, found = key or "oracle", []
         try:
             for first in range(0, len(envs), entries.BATCH):
                 batch = [own[first : first + entries.BATCH] for own in seeds]
-                found += map(keep, entries.run_entries(batch, seed, partial(tick, name)))
-            scored[key] = found
+                ran = entries.run_entries(batch, seed, partial(tick, name))
+                found += [pooled.score_record(own, alone=len(envs) == 1) for own in ran]
+            records[key], methods[key] = found, ran[0]
         except Exception as error:
-            if keep_going and key is not None and len(failed) + len(left_out) + 1 < len(given):
-                failed[name] = entries.describe_error(error)
-            elif isinstance(error, InputError) or failed:
-                errors = failed | {name: entries.describe_error(error)}
-                raise InputError("\n".join(map(": ".join, errors.items()))) from error
-            else:
+            failed[name] = entries.describe_error(error)
+            if not keep_going or key is None or len(failed) + len(left_out) == len(given):
+                if isinstance(error, InputError) or len(failed) > 1:
+                    raise InputError("\n".join(map(": ".join, failed.items()))) from error
                 raise
-    bounds = scored.get(oracle) if oracle else scored.pop(None, None)
 
-    settings = (settings or {}) | {"seed": seed, "by": by}
-    more = {"left_out": left_out, "failed": failed}
-    if not is_pooled:
-        methods = {label: own[0] for label, own in scored.items()}
-        bound, hours_met = bounds[0].mean if bounds else None, period_outcomes(env, seed)
-        figures = summary.summarise(inners[0], hours_met, methods, bound, reference, settings)
-        runs = {label: method.runs for label, method in methods.items()}
-        means = {label: method.mean for label, method in methods.items()}
-        return Comparison(figures | more, means, runs, inners[0].market, hours_met)
-
-    markets = {}
+    bounds, markets = records.get(oracle) if oracle else records.pop(None, None), {}
     for number, (name, inner) in enumerate(zip(_names(inners), inners, strict=True)):
-        scores = {label: own[number] for label, own in scored.items()}
+        scores = {label: own[number] for label, own in records.items()}
         record = {"scores": scores, "bound": bounds and bounds[number]}
         markets[name] = pooled.market_record(inner.market) | record
-    assumed = summary.assumed_period(inners[0].market)
-    more |= {"settings": settings | inners[0].describe(), "assumed": assumed}  # type: ignore[dict-item]
-    figures = {"format": summary.FORMAT} | pooled.pool(markets, reference) | more
-    for agent, row in pooled.totals(markets, scored, by).T.to_dict().items() if by else ():
-        figures["agents"][agent]["by"] = {k: {"total_dollars": v} for k, v in row.items()}
-    return PooledComparison(figures | {"versions": package_versions()}, markets)
+    figures = pooled.pool(markets, reference, by=by) | {
+        "left_out": left_out,
+        "failed": failed,
+        "assumed": summary.assumed_period(inners[0].market),
+        "settings": (settings or {}) | {"seed": seed, "by": by} | inners[0].describe(),
+        "versions": package_versions(),
+    }
+    if is_pooled:
+        return PooledComparison(figures, markets)
+
+    from_ssgd = figures if reference == "ssgd" else pooled.pool(markets, "ssgd")
+    for label, score in from_ssgd["agents"].items():
+        figures["agents"][label]["difference_from_ssgd"] = score["difference"]
+    methods, outcomes = {label: methods[label] for label in records}, period_outcomes(env, seed)
+    figures = summary.hourly_details(figures, inners[0], outcomes, methods)
+    means = {label: method.mean for label, method in methods.items()}
+    runs = {label: method.runs for label, method in methods.items()}
+    return Comparison(figures, markets, means, runs, inners[0].market, outcomes)
 
 
 def run_benchmark(env: Any, names: Sequence[str] | None = None, **options: Any) -> Any:

@@ -65,10 +65,6 @@ class Method:
         hourly, reward, other_mw = (mean_of(list(parts)) for parts in fields)
         return Result(hourly, reward, other_mw, self.runs[0].note, is_bound)
 
-    @property
-    def scores(self) -> list[float]:
-        return [run.profit_per_hour for run in self.runs]
-
 
 def labelled(agents: Any) -> dict[str, Any]:
     if isinstance(agents, list | tuple) and all(map(is_name, agents)):

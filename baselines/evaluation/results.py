@@ -7,55 +7,22 @@ from typing import Any
 
 import pandas as pd
 
-from baselines.evaluation import pooled, summary
+from baselines.evaluation import pooled
 from baselines.evaluation.rollout import Result
-from baselines.report import html, leaderboard, scores, tables
+from baselines.report import leaderboard, scores
 from baselines.report.prose import Summary
+from baselines.report.render import Page
 from cryptoas_gym.envs.hour import Outcome
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.files import spreadsheet_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Findings:
+class PooledComparison:
+    """What `compare` found on a list of markets. `summary` is what `--json` prints."""
+
     summary: Summary
-
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the report, its tables and its figures, as `--out` does."""
-        from baselines.report.folder import write_report
-
-        write_report(Path(folder), self.summary, self._page(), self._sheets(), self._plots())
-
-    def __repr__(self) -> str:
-        return tables.as_text(self._page())
-
-    def _repr_html_(self) -> str:
-        return html.scores_html(self._page())
-
-    def _page(self) -> tables.Page:
-        return leaderboard.page(self.summary)
-
-    def _sheets(self) -> dict[str, pd.DataFrame]:
-        return leaderboard.sheets(self.summary)
-
-    def _plots(self) -> Any:
-        from baselines.report.plots import interval_plot
-
-        return {"leaderboard": interval_plot(self.summary)}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Findings):
-    """What `compare` found on one market.
-
-    `summary` is what `cryptoas benchmark --json` prints. `runs` has each label's `Result`s, one
-    for each seed, and `results` has their mean, hour by hour.
-    """
-
-    results: dict[str, Result]
-    runs: dict[str, list[Result]]
-    market: Market
-    outcomes: Outcome
+    markets: dict[str, Any]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -63,12 +30,53 @@ class Comparison(Findings):
         return scores.as_frame(self.summary)
 
     def by(self, unit: str) -> pd.DataFrame:
-        """Total dollars, with a row for each label and a column for each "year" or "month"."""
-        totals = {label: summary.totals(r, unit)["sum"] for label, r in self.results.items()}
-        return pd.DataFrame(totals).T.rename_axis(index="agent", columns=unit)
+        """Total dollars: a row for each label, and a column for each market, year or month."""
+        return pooled.monthly(self.markets)[0].groupby(pooled.check_unit(unit), sort=False).sum().T
 
-    def _page(self) -> tables.Page:
-        return scores.page(self.summary)
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the report, its tables and its figures, as `--out` does."""
+        from baselines.report.folder import write_report
+        from baselines.report.plots import interval_plot
+
+        drawn = {"intervals": interval_plot(self.summary)} | self._more_plots()
+        write_report(Path(folder), self.summary, self._page(), self._sheets(), drawn)
+
+    def __repr__(self) -> str:
+        return self._page().render("txt")
+
+    def _repr_html_(self) -> str:
+        return self._page().render("html")
+
+    def _page(self) -> Page:
+        return (leaderboard.page if "tracks" in self.summary else scores.page)(self.summary)
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return leaderboard.sheets(self.summary)
+
+    def _more_plots(self) -> Any:
+        return {}
+
+
+class Leaderboard(PooledComparison):
+    """What `suite` found."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each track and label, the best first. Differences are in capture."""
+        return leaderboard.as_frame(self.summary)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(PooledComparison):
+    """What `compare` found on one market.
+
+    `runs` has each label's `Result`s, one for each seed, and `results` has their hourly mean.
+    """
+
+    results: dict[str, Result]
+    runs: dict[str, list[Result]]
+    market: Market
+    outcomes: Outcome
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         """A row for each agent, run and hour. `run` and `reward` are there if they say anything."""
@@ -88,36 +96,10 @@ class Comparison(Findings):
                 frames.append(frame)
         return {"hourly": pd.concat(frames)}
 
-    def _plots(self) -> Any:
+    def _more_plots(self) -> Any:
         from baselines.report.plots import Scores, plots
 
         rows = slice(self.market.first_row, self.market.end_row)
         hours = self.market.table.iloc[rows].set_axis(self.market.times[rows])
         hourly = {k: pd.concat([r.hourly, r.other_mw], axis=1) for k, r in self.results.items()}
         return plots(Scores(self.summary, hourly, hours.assign(is_peak=self.outcomes.peaks())))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class PooledComparison(Findings):
-    """What `compare` found on several markets. `summary` is what `--json` prints."""
-
-    markets: dict[str, Any]
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each label, with means over the markets."""
-        return scores.as_frame(self.summary)
-
-    def by(self, unit: str) -> pd.DataFrame:
-        """Total dollars: a row for each label, and a column for each market, year or month."""
-        return pooled.totals(self.markets, self.summary["agents"], unit)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Leaderboard(Findings):
-    """What `suite` found. `summary` is what `cryptoas suite --json` prints."""
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each track and label, the best first. Differences are in capture."""
-        return leaderboard.as_frame(self.summary)

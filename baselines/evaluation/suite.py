@@ -13,10 +13,10 @@ import pandas as pd
 
 from baselines.evaluation import entries, pooled, provenance
 from baselines.evaluation.benchmark import Progress
+from baselines.evaluation.pooled import FORMAT, Figures
 from baselines.evaluation.results import Leaderboard
 from baselines.evaluation.rollout import make_env
 from baselines.evaluation.suite_jobs import Case, Runner, Setup, contender
-from baselines.evaluation.summary import FORMAT, Figures
 from cryptoas_gym.errors import InputError, unknown
 from cryptoas_gym.tasks.registry import make_task
 
@@ -104,24 +104,23 @@ def suite(
     for name, market in stored.items():
         market["scores"] = found.get(name, {}).get("scores", {}) | market["scores"]
         market["bound"] = market["scores"]["oracle"]
-    return Leaderboard(
-        {
-            "format": FORMAT,
-            "suite": VERSION,
-            "task": task,
-            "reference": reference,
-            "tracks": {
-                track: pooled.pool({c.name: stored[c.name] for c in own}, reference, "capture")
-                for track, own in cases.items()
-            },
-            "about": {k: v for k, v in _about(task).items() if entries.is_name(given.get(k, k), k)},
-            "left_out": left_out,
-            "failed": {label: entries.describe_error(e) for label, e in runner.errors.items()},
-            "assumed": notes,
-            "settings": {},
-            "versions": provenance.package_versions(),
-        }
-    )
+    by_track = {track: {c.name: stored[c.name] for c in own} for track, own in cases.items()}
+    figures = {
+        "format": FORMAT,
+        "suite": VERSION,
+        "task": task,
+        "reference": reference,
+        "tracks": {
+            track: pooled.pool(own, reference, "capture") for track, own in by_track.items()
+        },
+        "about": {k: v for k, v in _about(task).items() if entries.is_name(given.get(k, k), k)},
+        "left_out": left_out,
+        "failed": {label: entries.describe_error(e) for label, e in runner.errors.items()},
+        "assumed": notes,
+        "settings": {},
+        "versions": provenance.package_versions(),
+    }
+    return Leaderboard(figures, {case.name: stored[case.name] for case in every})
 
 
 def stored_agents(task: str) -> list[str]:

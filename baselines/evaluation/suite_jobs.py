@@ -21,8 +21,8 @@ from baselines.agents.base import Agent
 from baselines.agents.learned import Learned
 from baselines.evaluation import entries, pooled, provenance, wrapped
 from baselines.evaluation.benchmark import Progress
+from baselines.evaluation.pooled import Figures
 from baselines.evaluation.rollout import make_env, period_outcomes
-from baselines.evaluation.summary import Figures
 from baselines.parallel import Finished, Jobs, run_jobs, usable_cores
 from cryptoas_gym.data.download import cache_dir
 from cryptoas_gym.data.load import HISTORIES, load_data

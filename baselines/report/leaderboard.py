@@ -1,4 +1,4 @@
-"""Scores that are pooled over markets, from `compare` or from the suite, as a page."""
+"""The suite's scores, as a page and as sheets. Any other comparison counts as one track."""
 
 from typing import Any
 
@@ -6,7 +6,8 @@ import pandas as pd
 
 from baselines.report import prose, scores
 from baselines.report.prose import Summary
-from baselines.report.tables import Page, Table
+from baselines.report.render import Page, paragraphs
+from baselines.report.tables import Table
 from cryptoas_gym.files import spreadsheet_text
 
 TRACKS = {
@@ -23,27 +24,12 @@ def tracks_of(summary: Summary) -> dict[str, Summary]:
 
 
 def page(summary: Summary) -> Page:
-    notes = prose.agent_notes(summary, list(tracks_of(summary).values()))
-    if "tracks" not in summary:
-        further = scores.asked_tables(summary)
-        further["Total profit by market, in $"] = scores.totals_table(
-            summary, "by_market", "market"
-        )
-        how = "Figures are $/h, as means over the markets. Each market is one sample, and "
-        how += "differences are paired by market."
-        table, heading = scores.scores_table(summary), prose.heading(summary)
-        return Page([summary["conclusion"]], heading, table, further, [how, *notes], {})
-
     tracks, further = summary["tracks"], {}
     for name, track in tracks.items():
         further[f"{name}: {TRACKS[name]}"] = scores.scores_table(track)
         further |= {f"{name}: across seeds": own for own in scores.asked_tables(track).values()}
-    heading = [
-        f"The {summary['task']} suite, version {summary['suite']}. Figures are capture, unless "
-        "marked $/h, and ± is the longer side of the 95% interval. Agents are in the order of "
-        "their mean over the tracks.",
-        *summary["assumed"],
-    ]
+    scored = [item for track in tracks.values() for item in track["agents"].items()]
+    heading, notes = paragraphs("heading", summary), paragraphs("notes", summary, scored=scored)
     conclusions = [f"On {name}, {track['conclusion']}" for name, track in tracks.items()]
     given = {"What each agent was given": given_table(summary)}
     return Page(conclusions, heading, leaderboard_table(summary), further, notes, given)

@@ -58,7 +58,7 @@ def plots(found: Scores) -> dict[str, Plot]:
     if prose.has_allowance(found.summary):
         heights["profit_parts"] = (1.6 + 0.24 * count, _profit_parts)
         heights["site_month"] = (3.6 + 0.6 * len(_site_agents(found)), _site_month)
-    return {"intervals": interval_plot(found.summary)} | {
+    return {
         name: Plot(
             found.summary["data"]["description"], (_WIDTH, height), partial(draw, found=found)
         )
@@ -71,12 +71,8 @@ def _name(found: Scores, name: str, longest: int = 18) -> str:
     return legible(tables.shortened(labels[name], longest, labels.values()))
 
 
-def _ranked(found: Scores) -> list[str]:
-    return list(ranked(found.summary))
-
-
 def _taking_part(found: Scores) -> list[str]:
-    names = [name for name in _ranked(found) if found.profiles_mw(name).any(axis=None)]
+    names = [name for name in ranked(found.summary) if found.profiles_mw(name).any(axis=None)]
     return names or list(found.hourly)[:1]
 
 
@@ -141,7 +137,7 @@ def interval_plot(summary: tables.Summary) -> Plot:
 
 def _highlighted(found: Scores) -> list[str]:
     """The bound, the reference and the best of the rest, in the order of their profit."""
-    names, summary = _ranked(found), found.summary
+    names, summary = list(ranked(found.summary)), found.summary
     first = [n for n in names if summary["agents"][n]["is_bound"] or n == summary["reference"]]
     kept = list(dict.fromkeys(first + [n for n in names if n in _taking_part(found)]))[:_MOST_LINES]
     return [name for name in names if name in kept]
@@ -208,7 +204,7 @@ def _commitments(figure: Figure, found: Scores, by: str) -> None:
 
 def _profit_parts(figure: Figure, found: Scores) -> None:
     """Gains stack to the right of zero, and losses to the left."""
-    axes, names, scores = figure.subplots(), _ranked(found), found.summary["agents"]
+    axes, names, scores = figure.subplots(), list(ranked(found.summary)), found.summary["agents"]
     parts = pd.DataFrame(scores[name]["site"]["profit_parts"] for name in names).fillna(0)
     prefix, divisor = _unit(parts.abs().sum(axis=1).max())
     rows, right, left, handles = range(len(names)), np.zeros(len(names)), np.zeros(len(names)), []
@@ -230,7 +226,7 @@ def _profit_parts(figure: Figure, found: Scores) -> None:
 
 def _site_agents(found: Scores) -> list[str]:
     """The best agent, beside the operator's rule or the next best, and the bound."""
-    names, scores = _ranked(found), found.summary["agents"]
+    names, scores = list(ranked(found.summary)), found.summary["agents"]
     rivals = [name for name in names if not scores[name]["is_bound"]]
     kept = list(dict.fromkeys(rivals[:1] + ["operator"] * ("operator" in rivals) + rivals))[:2]
     return kept + [name for name in names if scores[name]["is_bound"]][:1]

@@ -1,4 +1,4 @@
-"""A comparison's summary in sentences: its conclusion, its heading and its notes."""
+"""A comparison's summary in words: its figures, its labels and its conclusion."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -98,86 +98,5 @@ def origin(summary: Summary) -> str:
     """Whether the data is real or simulated."""
     if "data" in summary:
         return str(summary["data"]["description"])
-    kinds = (own["description"].partition(" (")[0] for own in summary["markets"].values())
+    kinds = (own.partition(" (")[0] for own in summary["markets"].values())
     return " and ".join(dict.fromkeys(kinds))
-
-
-def heading(summary: Summary) -> list[str]:
-    settings = summary["settings"]
-    if "markets" in summary:
-        where = f"On {len(summary['markets'])} markets of {origin(summary)}:"
-    else:
-        data, period = (
-            summary["data"],
-            "" if ":" in settings["period"] else f"{settings['period']}, ",
-        )
-        where = f"On {data['description']}: {period}{data['first_hour'][:10]} to "
-        where += f"{data['last_hour'][:10]},"
-    rules = f"Settlement: {settings['settlement']}. Outcomes seen {settings['lag_hours']} h late."
-    if has_allowance(summary):
-        rules = (
-            "Uptime: {uptime:g} of each month. Restarts: {restart_cost:,g} $/MW. Peak charge: "
-            "{peak_charge:,g} $/MW a year."
-        ).format(**settings["site"])
-    if "class" in settings:
-        own = ", ".join(f"{key}={value}" for key, value in settings["arguments"].items())
-        rules += f" Task: {settings['class']}({own})."
-    return [
-        f"{where} {summary['hours']:,} hours, seed {settings['seed']}.",
-        f"Programs: {', '.join(settings['programs'])}. {rules}",
-        *summary["assumed"],
-    ]
-
-
-def notes(summary: Summary) -> list[str]:
-    """For one market."""
-    text = "Figures are $/h, but for worst days: the mean of the worst 5% of days, in $/day. "
-    if fixed := summary["best_fixed_in_hindsight"]:
-        best = dollars(fixed["profit_per_hour"])
-        text += f"Regret is against the best fixed profile in hindsight ({best} $/h). "
-    if has_allowance(summary):
-        text += (
-            "Profit is over a site that never stops. Reserves are the programs' payments, less the "
-            "mining lost when they were deployed. Avoided prices are the electricity that the "
-            "site's own stops did not buy, less the mining that they gave up. "
-        )
-    else:
-        text += "Windfall is profit that must_run settlement would not pay. "
-    if summary["interval_is_95"]:
-        text += "Intervals cover the luck of the hours, and differences are paired by hour."
-    else:
-        text += (
-            "The period is under a year, which is too short for a confidence interval. The rough "
-            "ranges show how profit varied within it, and often miss the long-run mean."
-        )
-    return [text, *agent_notes(summary, [summary])]
-
-
-def agent_notes(summary: Summary, tables: Sequence[Summary]) -> list[str]:
-    """What the columns and marks of these tables mean, and who is missing from them."""
-    agents = [item for table in tables for item in table["agents"].items()]
-    seeds, first = [score["seeds"] for _, score in agents if score["seeds"]], agents[0][1]
-    lines = ["Capture is a share of the profit of the oracle, a bound that sees the future."]
-    if first["capture"] is None:
-        lines = ["There is no capture: this task has no known bound, or its bound earned nothing."]
-    if first["without_peak_credit"]:
-        lines[0] += ' "Less peaks" is the score without the peak credit.'
-    if seeds:
-        lines.append("A method with several seeds is scored by their mean.")
-        if any(own["interval"] is None for own in seeds):
-            lines[-1] += " Fewer than 5 seeds are too few for an interval across seeds."
-    if any(score.get("is_shaped") for _, score in agents):
-        lines.append("Reward is the mean for an hour as the wrappers gave it, in their own units.")
-    for name, score in agents:
-        if score["overlaps"]:
-            seen = " and ".join(score["overlaps"])
-            lines.append(f"* {name} was {seen}, which overlaps what is scored: not a clean test.")
-        if score["transferred"]:
-            lines.append(f"+ {name} is transferred: it was trained for other rules or sizes.")
-        if score["unfinished"]:
-            lines.append(f"! {name} is unfinished: its training was stopped before the end.")
-        lines += (
-            [f"{name}: {score['note']}"] if score.get("note") and not score["unfinished"] else []
-        )
-    lines += [f"Left out {name}: {why}" for name, why in summary["left_out"].items()]
-    return [*dict.fromkeys(lines), *(f"{n} failed: {why}" for n, why in summary["failed"].items())]

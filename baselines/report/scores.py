@@ -7,7 +7,8 @@ import pandas as pd
 
 from baselines.report import prose
 from baselines.report.prose import Summary, between, dollars, has_allowance, interval_name, label
-from baselines.report.tables import Page, Table
+from baselines.report.render import Page, paragraphs
+from baselines.report.tables import Table
 
 _PLAIN_FIGURES = (
     "total_dollars",
@@ -20,18 +21,21 @@ _PLAIN_FIGURES = (
 Column = tuple[str, Callable[[Any], str]]
 
 
-def page(summary: Summary, *, with_mine: bool = False) -> Page:
-    further, notes = asked_tables(summary), prose.notes(summary)
-    mine = {"The mine's profit, in $/h": mine_table(summary)}
-    appendix = {"Each agent's worst days, in $": _worst_days(summary)}
-    if has_allowance(summary):
-        further |= site_tables(summary)
-    elif any(score["other_profit"] for score in summary["agents"].values()):
-        with_mine = True  # no other table shows the task's own dollars
-    further, appendix = (further | mine, appendix) if with_mine else (further, mine | appendix)
-    heading, table = prose.heading(summary), scores_table(summary)
-    notes += [_mine_note(summary)] * with_mine
-    return Page([summary["conclusion"]], heading, table, further, notes, appendix)
+def page(summary: Summary) -> Page:
+    """For one market or many."""
+    further, appendix, with_mine = asked_tables(summary), {}, False
+    if "data" in summary:
+        further |= site_tables(summary) if has_allowance(summary) else {}
+        settings, scores = summary["settings"], summary["agents"].values()
+        with_mine = bool(settings.get("facility")) or settings["settlement"] == "must_run"
+        with_mine |= not has_allowance(summary) and any(own["other_profit"] for own in scores)
+        (further if with_mine else appendix)["The mine's profit, in $/h"] = mine_table(summary)
+        appendix["Each agent's worst days, in $"] = _worst_days(summary)
+    else:
+        further["Total profit by market, in $"] = totals_table(summary, "by_market", "market")
+    heading = paragraphs("heading", summary, origin=prose.origin(summary))
+    notes = paragraphs("notes", summary, scored=[*ranked(summary).items()], with_mine=with_mine)
+    return Page([summary["conclusion"]], heading, scores_table(summary), further, notes, appendix)
 
 
 def ranked(summary: Summary) -> dict[str, Any]:
@@ -68,7 +72,7 @@ def scores_table(summary: Summary) -> Table:
             columns += [("months won", paired("{0[months_won]} of {0[months]}".format))]
     if summary.get("best_fixed_in_hindsight"):
         columns += [("regret", lambda score: dollars(score["regret_per_hour"]))]
-    if "markets" not in summary:
+    if "data" in summary:
         columns += [("worst days", lambda score: dollars(score["worst_days_profit_per_day"]))]
         if not has_allowance(summary):
             columns += [("windfall", lambda score: dollars(score["windfall_per_hour"]))]
@@ -179,12 +183,6 @@ def _or_dash(value: Any, show: Callable[[Any], str]) -> str:
 
 def _significant(value: float) -> str:
     return dollars(value) if abs(value) >= 1000 else f"{value:z.4g}"
-
-
-def _mine_note(summary: Summary) -> str:
-    if has_allowance(summary):
-        return "Mining alone never stops, and is counted before its peak charge."
-    return "Mining alone stops machines at a loss under must_run settlement, and never under paper."
 
 
 def mine_table(summary: Summary) -> Table:

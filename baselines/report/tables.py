@@ -1,7 +1,6 @@
-"""Tables, and a page of them as plain text, Markdown and LaTeX."""
+"""Tables: cut to fit, and as plain text, Markdown and LaTeX."""
 
 import re
-import textwrap
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -30,17 +29,6 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
-class Page(NamedTuple):
-    """What a report says, in any format. Only the web page has the `appendix`."""
-
-    conclusion: list[str]
-    heading: list[str]
-    table: Table
-    further: dict[str, Table]  # by title
-    notes: list[str]
-    appendix: dict[str, Table]
-
-
 def shortened(name: str, longest: int, among: Iterable[str] = ()) -> str:
     """The last part that tells it from the names it is `among`. A folder's end says the most."""
     others = [other for other in among if other != name]
@@ -51,38 +39,13 @@ def shortened(name: str, longest: int, among: Iterable[str] = ()) -> str:
     return name
 
 
-def as_text(page: Page) -> str:
-    def paragraph(lines: list[str]) -> str:
-        return "\n".join(textwrap.fill(line, 100, break_on_hyphens=False) for line in lines)
-
-    parts = [paragraph(page.conclusion), paragraph(page.heading), text_table(page.table)]
-    for title, table in page.further.items():
-        parts += [f"{title}:\n" + "\n\n".join(map(text_table, pieces(table, 120)))]
-    return "\n\n".join([*parts, paragraph(page.notes)])
-
-
-def as_markdown(page: Page) -> str:
-    parts = [*map(_markdown, page.conclusion), _markdown(" ".join(page.heading))]
-    parts += [markdown_table(page.table), *map(_markdown, page.notes)]
-    for title, table in page.further.items():
-        parts += [_markdown(f"{title}:"), markdown_table(table)]
-    return "\n\n".join(parts) + "\n"
-
-
-def as_latex(page: Page) -> str:
-    """`table`s that need no package."""
-    captioned = {" ".join(page.heading + page.notes): page.table}
-    captioned |= {f"{title}.": table for title, table in page.further.items()}
-    floats = []
-    for caption, table in captioned.items():
-        names = [*table.header, *(row[0] for row in table.rows)]
-        header = [shortened(cell, 32, names) for cell in table.header]
-        rows = [[shortened(name, 32, names), *cells] for name, *cells in table.rows]
-        for first in range(0, len(rows), _ROWS_A_PAGE):
-            part = Table(header, rows[first : first + _ROWS_A_PAGE])
-            for number, piece in enumerate(pieces(part, _POINTS_A_PAGE, _points)):
-                floats.append(_latex_table(piece, "Continued." if first or number else caption))
-    return "\n".join(floats)
+def latex_pieces(table: Table) -> list[Table]:
+    """Those that each fit a page."""
+    names = [*table.header, *(row[0] for row in table.rows)]
+    header = [shortened(cell, 32, names) for cell in table.header]
+    rows = [[shortened(name, 32, names), *cells] for name, *cells in table.rows]
+    parts = (Table(header, rows[i : i + _ROWS_A_PAGE]) for i in range(0, len(rows), _ROWS_A_PAGE))
+    return [piece for part in parts for piece in pieces(part, _POINTS_A_PAGE, _points)]
 
 
 def _points(cell: str) -> float:
@@ -114,20 +77,6 @@ def pieces(
     return [Table(cut[0], cut[1:]) for cut in cuts]
 
 
-def _latex_table(table: Table, caption: str) -> str:
-    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [table.header, *table.rows])
-    lines = [
-        r"\begin{table}",
-        r"\centering\scriptsize\setlength{\tabcolsep}{2pt}",
-        r"\begin{tabular}{l" + "r" * (len(table.header) - 1) + "}",
-        *(r"\hline", header, r"\hline", *rows, r"\hline"),
-        r"\end{tabular}",
-        r"\caption{" + _latex(caption) + "}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
 def text_table(table: Table) -> str:
     rows = [table.header, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -144,17 +93,17 @@ def word_columns(table: Table) -> list[bool]:
 
 
 def markdown_table(table: Table) -> str:
-    rows = [[_markdown(cell) for cell in row] for row in [table.header, *table.rows]]
+    rows = [[markdown(cell) for cell in row] for row in [table.header, *table.rows]]
     rows.insert(1, ["---" if words else "--:" for words in word_columns(table)])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def _markdown(text: str) -> str:
+def markdown(text: str) -> str:
     # An underscore inside a word is already plain.
     special = r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])"
     return re.sub(special, r"\\\g<0>", " ".join(text.split()))
 
 
-def _latex(text: str) -> str:
+def latex(text: str) -> str:
     escaped = "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
     return re.sub(r"(?<!\S)-(?=\d)", "$-$", escaped)

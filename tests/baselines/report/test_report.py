@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from baselines import compare
 from baselines.report import scores
-from baselines.report.tables import Table, as_latex, pieces, shortened
+from baselines.report.tables import Table, pieces, shortened
 from cryptoas_gym import InputError, Program
 from tests.markets import flat_table, make, small_table
 
@@ -101,5 +101,5 @@ def test_labels_stay_distinct_when_they_are_shortened(names):
 def test_tables_are_sorted_and_long_labels_differ_in_latex():
     end = "/with/a/long/ending/that/both/of/them/share"
     agents = {f"runs/low{end}": "none", f"runs/high{end}": lambda _: [1, 0, 0]}
-    latex = as_latex(scores.page(compare(agents, make(data=flat_table(1))).summary))
+    latex = scores.page(compare(agents, make(data=flat_table(1))).summary).render("tex")
     assert latex.index("h/with") < latex.index("w/with")
