@@ -30,6 +30,8 @@ def hourly_details(
     for label, method in methods.items():
         regret = fixed and fixed["profit_per_hour"] - method.mean.profit_per_hour
         agents[label] |= _details(method, task, hours) | {"regret_per_hour": regret}
+        if seeds := agents[label]["seeds"]:  # to the last bit, as `evaluate` gives them
+            seeds["runs"] = [run.profit_per_hour for run in method.runs]
     lead = pooled["lead"] or {}
     pairs = [(lead, lead.get("leader"), lead.get("second"))]
     pairs += [(score["difference"], label, pooled["reference"]) for label, score in agents.items()]
