@@ -66,7 +66,7 @@ def write_json(folder: Path, year: int, nodes: int) -> None:
     """One reply of ERCOT's API."""
     rows = real_time(year)
     fields = json.dumps([{"name": name} for name in rows.columns])
-    reply = f'{{"fields": {fields}, "data": {rows.to_json(orient="values")}}}'
+    reply = f'{{"fields": {fields}, "data": {rows.to_json(orient="values", date_format="iso")}}}'
     (folder / f"{year}.json").write_text(reply, encoding="utf-8")
 
 

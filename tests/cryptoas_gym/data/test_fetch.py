@@ -4,6 +4,7 @@ import json
 import os
 import re
 import warnings
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 import pytest
 
 from cryptoas_gym import InputError, load_data
-from cryptoas_gym.data import fetch, web
+from cryptoas_gym.data import fetch, providers, web
 from cryptoas_gym.data.download import cache_dir
 from cryptoas_gym.tasks.registry import ENV_IDS
 from tests.cryptoas_gym.data.sites import Sites, invent
@@ -94,6 +95,17 @@ def test_only_whole_replies_are_kept_as_closed(year):
     hub = year.fetch(2024, zone="hb_west")
     assert not year.asked
     assert_holds(hub, year.table.loc["2024", ["real_time_price", "day_ahead_price"]] + 7)
+
+
+@pytest.mark.parametrize("restyle", [bytes, unquoted])
+def test_no_cut_of_the_eia_s_last_row_gives_a_wrong_value(sites, restyle):
+    body = b"".join(restyle(sites.answer.balance(2024, True)).splitlines(keepends=True)[:6])
+    for end in range(body.rindex(b"ERCO"), len(body)):
+        if body[end:] == b'"\n':  # an open quote: the whole reply is refused
+            continue
+        client = SimpleNamespace(get=lambda *_, end=end: body[:end], address=str)
+        load = pd.read_csv(io.BytesIO(providers._read_eia(client, "", None)))["system_load"]
+        assert load.tolist() == sites.table["system_load"].tolist()[: max(len(load), 4)]
 
 
 def test_a_cache_of_version_0_2_is_used_where_whole_and_heals_where_not(year):
