@@ -58,7 +58,7 @@ def test_no_file_is_passed_over_without_a_word(tmp_path, monkeypatch):
     [
         "# %%\nbroken(:\n\n# %%\n%%time\ndef f():\n\n    return 1\n",
         "# In[1]:\n\n\nget_ipython().run_cell_magic('time', '', 'def f():\\n    return 1')\n",
-        '"""Lab 1"""\n\n!pip list\n\n# Commented out IPython magic.\n# %%time\n# def f():\n#     return 1\n',
+        '"""Lab 1"""\n\n!pip list\n\n# Commented out.\n# %%time\n# def f():\n#     return 1\n',
     ],
     ids=["an editor", "Jupyter", "Colab"],
 )
