@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import typer
+from simulator_fit import event_runs, fit
 
 from baselines.cli.main import run
 from cryptoas_gym import InputError, load_data, simulate_market
 from cryptoas_gym.data.periods import period_table
 from cryptoas_gym.data.simulator import SIMULATORS, Parameters
-from cryptoas_gym.data.simulator_fit import event_runs, fit
 from cryptoas_gym.files import write_text
 from cryptoas_gym.table import (
     LOAD_COLUMNS,

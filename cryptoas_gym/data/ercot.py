@@ -78,9 +78,8 @@ def load_history_with_2025(zone: str) -> pd.DataFrame:
     earlier = load_history(zone)
     later = _cached(f"2025-{zone}", lambda: _build_2025(zone))
     table = check_table(pd.concat([earlier, check_table(later)]))
-    notes = earlier.attrs["notes"] + later.attrs["notes"]
-    table.attrs = earlier.attrs | {"data": "ercot-2025", "notes": notes}
-    table.attrs["periods"] = dict(_PERIODS_WITH_2025)
+    notes, periods = earlier.attrs["notes"] + later.attrs["notes"], dict(_PERIODS_WITH_2025)
+    table.attrs = earlier.attrs | {"data": "ercot-2025", "notes": notes, "periods": periods}
     return table
 
 
@@ -123,25 +122,16 @@ def _build(zone: str) -> pd.DataFrame:
 
     hours = year_hours(2020, 5)
     day_ahead = _by_clock_time(named("day_ahead"), "zone", "price", hours)[zone]
-    ancillary = _by_clock_time(named("ancillary"), "ancillarytype", "mcpc", hours)
-    table = pd.concat(
-        [
-            _real_time(named("real_time"), zone).reindex(hours).rename("real_time_price"),
-            day_ahead.fillna(day_ahead.shift(_WEEK_HOURS)).rename("day_ahead_price"),
-            _bitcoin(named("bitcoin")[0], hours),
-            ancillary[_NAMES].set_axis(_PRICES, axis="columns"),
-            deployment_rates(read_events(), hours),
-        ],
-        axis="columns",
-        sort=True,
-    )
-    filled = hours[day_ahead.isna()]
+    ancillary = _by_clock_time(named("ancillary"), "ancillarytype", "mcpc", hours)[_NAMES]
+    filled = day_ahead.fillna(day_ahead.shift(_WEEK_HOURS))
+    table = _joined(hours, _real_time(named("real_time"), zone), filled, ancillary)
+    missing = hours[day_ahead.isna()]
     note = (
-        f"day_ahead_price: {len(filled)} missing hours, {filled[0]:%Y-%m-%d} to "
-        f"{filled[-1]:%Y-%m-%d}, are filled from a week earlier. No reward uses this price."
+        f"day_ahead_price: {len(missing)} missing hours, {missing[0]:%Y-%m-%d} to "
+        f"{missing[-1]:%Y-%m-%d}, are filled from a week earlier. No reward uses this price."
     )
     table.attrs = {"origin": "real", "source": SOURCE, "zone": zone, "notes": [note]}
-    return check_table(table, "The ERCOT history")
+    return table
 
 
 def _build_2025(zone: str) -> pd.DataFrame:
@@ -152,27 +142,25 @@ def _build_2025(zone: str) -> pd.DataFrame:
     rows = pd.concat(pd.read_excel(archive, sheet_name=None, engine="calamine").values())
     day_ahead = rows["Settlement Point Price"][rows["Settlement Point"] == zone]  # in time order
     # These files repeat each hour's price every five minutes, and end with the year in UTC.
-    ancillary = pd.concat(map(pd.read_parquet, months)).tz_convert(TIMEZONE).reindex(hours)
+    ancillary = pd.concat(map(pd.read_parquet, months))[_NAMES_2025].reindex(hours).ffill()
     load = read_load().reindex(hours)
-    table = pd.concat(
-        [
-            _real_time([real_time], zone).reindex(hours).rename("real_time_price"),
-            day_ahead.set_axis(hours).rename("day_ahead_price"),
-            _bitcoin(download.downloaded_files("bitcoin")[0], hours),
-            ancillary[_NAMES_2025].set_axis(_PRICES, axis="columns").ffill(),
-            deployment_rates(read_events(), hours),
-            load.fillna(load.shift(_WEEK_HOURS)),
-            peak_marks(hours),
-        ],
-        axis="columns",
-        sort=True,
-    )
+    table = _joined(hours, _real_time([real_time], zone), day_ahead.set_axis(hours), ancillary)
+    table = table.join([load.fillna(load.shift(_WEEK_HOURS)), peak_marks(hours)])
     table.attrs["notes"] = [
         "Program prices: the last 6 hours of 2025 are missing, and repeat the hour before.",
         "system_load, load_forecast: 48 missing hours, 2025-12-05 to 2025-12-06, are filled from "
         "a week earlier.",
     ]
     return table
+
+
+def _joined(
+    hours: pd.DatetimeIndex, real_time: pd.Series, day_ahead: pd.Series, ancillary: pd.DataFrame
+) -> pd.DataFrame:
+    energy = pd.DataFrame({"real_time_price": real_time, "day_ahead_price": day_ahead}, hours)
+    prices = ancillary.set_axis(_PRICES, axis="columns")
+    table = energy.join([_bitcoin(hours), prices, deployment_rates(read_events(), hours)])
+    return check_table(table, "The ERCOT history")
 
 
 def _by_clock_time(
@@ -195,8 +183,9 @@ def _real_time(files: list[Path], zone: str) -> pd.Series:
     return rows["SPP"].groupby(hour.array).mean().tz_convert(TIMEZONE)
 
 
-def _bitcoin(path: Path, hours: pd.DatetimeIndex) -> pd.DataFrame:
+def _bitcoin(hours: pd.DatetimeIndex) -> pd.DataFrame:
     """An hour gets the last UTC day that had ended before it."""
+    (path,) = download.downloaded_files("bitcoin")
     days = pd.read_csv(path, index_col="time", parse_dates=True).tz_localize("UTC")
     dollars_per_day = (days["IssTotNtv"] + days["FeeTotNtv"]) * days["PriceUSD"]
     daily = pd.DataFrame(

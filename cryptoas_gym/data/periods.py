@@ -99,11 +99,9 @@ def period_table(table: pd.DataFrame, period: str, timezone: str = TIMEZONE) -> 
     return table.iloc[rows.iloc[0] : rows.iloc[-1]]
 
 
-def episode_starts(period_rows: pd.Series, episode_hours: int | None) -> Indices:
+def episode_starts(period_rows: pd.Series, episode_hours: int) -> Indices:
     """The midnights from which an episode fits in the period."""
     rows: Indices = period_rows.to_numpy(np.int64)
-    if episode_hours is None:
-        return rows[:1]
     if rows[-1] - rows[0] < episode_hours:
         raise InputError(
             f"The period has {rows[-1] - rows[0]} hours, shorter than an episode of "

@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from simulator_fit import fit
 
 from cryptoas_gym import InputError, load_data, simulate_market
 from cryptoas_gym.data.simulator import PARAMETERS, SIMULATORS, _autoregression
-from cryptoas_gym.data.simulator_fit import fit
 from cryptoas_gym.table import SITE_COLUMNS, table_hash
 from scripts.fit_simulator import event_statistics, fit_calm, load_statistics
 

@@ -1,14 +1,14 @@
-"""Fit the simulator's parameters to a market table."""
+"""Fit the simulator's parameters to a market table, for `fit_simulator.py`."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
+from simulator_fit_load import fit_load, regress
 
 from cryptoas_gym.data import simulator
 from cryptoas_gym.data.simulator import Parameters, normal_scores
-from cryptoas_gym.data.simulator_load import fit_load, regress
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.table import (
