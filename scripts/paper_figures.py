@@ -45,7 +45,7 @@ def claims(reports: list[Report]) -> str:
     for report in reports:
         for claim, group in groupby(report.findings, lambda finding: finding.claim):
             findings = list(group)
-            name = f"[{report.name}](#{report.name})" if claim is report.claims[0] else ""
+            name = f"[{report.name}](#{report.name})" if claim is report.findings[0].claim else ""
             cells = [verdict([f for f in findings if f.sample == sample]) for sample in SAMPLES]
             rows.append([name, claim.paper, claim.rule, *cells])
     return table(rows)

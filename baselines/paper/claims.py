@@ -1,7 +1,7 @@
-"""From an experiment's cases to a verdict on each of the paper's claims."""
+"""From an experiment's cases to a verdict on each of the paper's claims, in `claims.csv`."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ class Claim:
     column: str  # of the experiment's cases
     figure: str  # what that column holds
     rule: str
-    passes: Callable[[pd.Series], pd.Series]
+    comparison: str  # of the figure with the limit, by its name in pandas: "lt", "ge" and so on
+    limit: float
     number_format: str = "{:.0%}"
 
 
@@ -63,6 +64,11 @@ class Finding:
         return asdict(self) | claim | {"verdict": self.verdict}
 
 
+def read_claims(experiment: str) -> list[Claim]:
+    rows = pd.read_csv(Path(__file__).with_name("claims.csv"), index_col="experiment")
+    return [Claim(*row) for row in rows.loc[[experiment]].itertuples(index=False)]
+
+
 def judge(claims: list[Claim], cases: pd.DataFrame) -> list[Finding]:
     """`cases` has a row for each case and sample, the plotted case first.
 
@@ -82,7 +88,7 @@ def judge(claims: list[Claim], cases: pd.DataFrame) -> list[Finding]:
                     median=float(defined.median()),
                     least=float(defined.min()),
                     most=float(defined.max()),
-                    passed=int(claim.passes(defined).sum()),
+                    passed=int(getattr(defined, claim.comparison)(claim.limit).sum()),
                     cases=len(values),
                 )
             )

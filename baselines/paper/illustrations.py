@@ -8,7 +8,7 @@ from matplotlib.tri import Triangulation
 
 from baselines.agents.solvers.exact import solve_exact
 from baselines.agents.ssgd import solve_ssgd
-from baselines.paper.column import column_figure
+from baselines.paper.figures import column_figure
 from cryptoas_gym.display.style import COLOURS
 from cryptoas_gym.model import cost
 from cryptoas_gym.model.arrays import Array

@@ -10,22 +10,12 @@ import pandas as pd
 from baselines.agents.solvers.exact import best_fixed_profile
 from baselines.agents.ssgd import solve_ssgd
 from baselines.evaluation.rollout import profit
-from baselines.paper.claims import Claim, ratio
-from baselines.paper.column import column_figure
+from baselines.paper import setting
+from baselines.paper.claims import ratio
+from baselines.paper.figures import column_figure, draw_spread
 from baselines.paper.illustrations import draw_regions, draw_ssgd_path
-from baselines.paper.report import Report, default_cases
-from baselines.paper.setting import (
-    IN_SAMPLE,
-    SAMPLES,
-    SEED,
-    Dates,
-    Hours,
-    Progress,
-    RunConfig,
-    counted,
-    windfall,
-)
-from baselines.paper.spread import draw_spread
+from baselines.paper.report import Measured, Report
+from baselines.paper.setting import IN_SAMPLE, SAMPLES, SEED, Dates, Hours, RunConfig, windfall
 from cryptoas_gym.display.style import COLOURS
 from cryptoas_gym.envs.observation import Outcome
 from cryptoas_gym.model import exposure
@@ -35,7 +25,6 @@ from cryptoas_gym.tasks import Task
 SEASON = Dates(date(2020, 4, 1), date(2020, 4, 29))  # the four whole weeks of April
 NEEDS = SEASON.with_week_before()
 ITERATIONS = 1000  # the paper gives no J. The exact optimum, beside it, shows what more would add
-LEAST_GAIN = 0.15  # our reading of "almost 20%"
 POLICIES = {
     "ssgd": "SSGD by hour",
     "exact": "exact optimum by hour",
@@ -48,50 +37,21 @@ LINES: dict[str, dict[str, Any]] = {
     "fixed": {"color": COLOURS[5], "linestyle": ":"},
     "even": {"color": "#777777", "linestyle": "--"},
 }
-
-CLAIMS = [
-    Claim(
-        "SSGD by hour earns almost 20% more than 50–50",
-        "ssgd_gain",
-        "the gain",
-        f"the gain is at least {LEAST_GAIN:.0%}",
-        lambda gain: gain >= LEAST_GAIN,
-        "{:+.0%}",
-    ),
-    Claim(
-        "50–50 beats the fixed profile in most hours",
-        "even_wins_share",
-        "the share of hours in which it does",
-        "50–50 earns more in over half of the day's 24 hours",
-        lambda share: share > 0.5,
-    ),
-]
+SETUP = f"price_responsive and reg_up; each week from {SEASON.in_words()}."
+SETTINGS = {"season": str(SEASON), "iterations": ITERATIONS}
+make_runs = setting.price_responsive_runs
 
 
-def run_all(runs: list[RunConfig], progress: Progress | None = None) -> Report:
-    rows, curves = [], []
-    for run in counted(runs, progress):
-        hours = Hours(run, NEEDS)
-        fits = {week: fit(hours.task, hours.within(week)) for week in NEEDS.weeks()}
-        for week in SEASON.weeks():
-            for sample in SAMPLES:
-                policies = fits[week if sample == IN_SAMPLE else week.week_before()]
-                case, by_hour = score(hours.task, policies, hours.within(week))
-                labels = {"zone": run.zone, "stand_in": run.stand_in, "week_from": str(week.start)}
-                rows.append(labels | {"sample": sample} | case)
-                curves.append(by_hour.assign(sample=sample))
-    cases = pd.DataFrame(rows)
-    return Report(
-        "offline",
-        f"price_responsive and reg_up; each week from {SEASON.in_words()}.",
-        {"season": str(SEASON), "iterations": ITERATIONS},
-        runs,
-        CLAIMS,
-        cases,
-        {"by_hour": pd.concat(curves[: len(SAMPLES)])},
-        [_note(default_cases(cases, sample), sample) for sample in SAMPLES],
-        draw,
-    )
+def measure(run: RunConfig, is_plotted: bool) -> Measured:
+    hours, cases, curves = Hours(run, NEEDS), [], []
+    fits = {week: fit(hours.task, hours.within(week)) for week in NEEDS.weeks()}
+    for week in SEASON.weeks():
+        for sample in SAMPLES:
+            policies = fits[week if sample == IN_SAMPLE else week.week_before()]
+            case, by_hour = score(hours.task, policies, hours.within(week))
+            cases.append({"week_from": str(week.start), "sample": sample} | case)
+            curves.append(by_hour.assign(sample=sample))
+    return cases, {"by_hour": pd.concat(curves[: len(SAMPLES)])} if is_plotted else {}
 
 
 def fit(task: Task, week: Outcome) -> dict[str, Array]:
@@ -131,15 +91,18 @@ def score(
     return case, by_hour
 
 
-def _note(cases: pd.DataFrame, sample: str) -> str:
-    means = [
-        f"{label} {cases[f'{name}_profit_per_hour'].mean():,.0f}"
-        for name, label in POLICIES.items()
-    ]
-    return (
-        f"Profit {sample}, as means of the cases in $/h: {'; '.join(means)}. Of SSGD's, "
-        f"{cases['ssgd_windfall_per_hour'].mean():,.0f} is windfall."
-    )
+def notes(report: Report) -> list[str]:
+    found = []
+    for sample in SAMPLES:
+        mean = report.default_cases(sample).mean(numeric_only=True)
+        each = (
+            f"{label} {mean[f'{name}_profit_per_hour']:,.0f}" for name, label in POLICIES.items()
+        )
+        found.append(
+            f"Profit {sample}, as means of the cases in $/h: {'; '.join(each)}. Of SSGD's, "
+            f"{mean['ssgd_windfall_per_hour']:,.0f} is windfall."
+        )
+    return found
 
 
 def draw(report: Report, folder: Path) -> None:

@@ -14,21 +14,11 @@ from baselines.agents.ogd import OGD, gradient_bound
 from baselines.agents.ogd_adaptive import AdaptiveOGD
 from baselines.agents.solvers.exact import best_fixed_profile
 from baselines.evaluation.rollout import evaluate, profit
-from baselines.paper.claims import Claim, ratio
-from baselines.paper.column import column_figure
-from baselines.paper.report import Report, default_cases
-from baselines.paper.setting import (
-    IN_SAMPLE,
-    OUT_OF_SAMPLE,
-    SAMPLES,
-    SEED,
-    Dates,
-    Hours,
-    Progress,
-    RunConfig,
-    counted,
-)
-from baselines.paper.spread import draw_spread
+from baselines.paper import setting
+from baselines.paper.claims import ratio
+from baselines.paper.figures import column_figure, draw_spread
+from baselines.paper.report import Measured, Report
+from baselines.paper.setting import IN_SAMPLE, OUT_OF_SAMPLE, SEED, Dates, Hours, RunConfig
 from cryptoas_gym.display.style import COLOURS
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.feasible import diameter_mw
@@ -36,9 +26,7 @@ from cryptoas_gym.model.feasible import diameter_mw
 SEASON = NEEDS = Dates(date(2021, 12, 1), date(2022, 4, 1))
 DAYS = (SEASON.end - SEASON.start).days
 CLAIMED_DAY = 70
-# Our reading of "near zero": this share of what the best fixed profile earned. That may be nothing,
-# so the other rules take it of what the best profile for each hour of the day earned.
-NEAR_ZERO = 0.1
+NEAR_ZERO = 0.1  # the limit of `claims.csv`, for the dashed lines
 # Theorem 5's G needs the whole winter's prices, so its learner counts as in-sample.
 LEARNERS = {IN_SAMPLE: "theorem", OUT_OF_SAMPLE: "ogd"}
 LINES: dict[str, dict[str, Any]] = {
@@ -48,43 +36,12 @@ LINES: dict[str, dict[str, Any]] = {
 }
 # Equation 32 compares with one profile. With 24 learners, each has its own best profile too.
 COMPARATORS = {"fixed": "the best fixed profile", "by_hour": "the best profile for each hour"}
-
-
-def _near_zero(paper: str, column: str, day: int, comparator: str) -> Claim:
-    regret = f"regret against {COMPARATORS[comparator]} on day {day}"
-    base = f"what {COMPARATORS['by_hour']} earned"
-    meaning, rule = (
-        f"{regret}, as a share of {base}",
-        f"{regret} is at most {NEAR_ZERO:.0%} of {base}",
-    )
-    return Claim(paper, column, meaning, rule, lambda share: share <= NEAR_ZERO, "{:.1%}")
-
-
-CLAIMS = [
-    Claim(
-        f"average regret nears zero after about {CLAIMED_DAY} days",
-        "own_regret_share",
-        f"regret against the best fixed profile on day {CLAIMED_DAY}, as a share of its profit",
-        f"the best fixed profile earned something, and regret is at most {NEAR_ZERO:.0%} of that",
-        lambda share: share <= NEAR_ZERO,
-    ),
-    _near_zero("the same, read more loosely", "fixed_regret_share", CLAIMED_DAY, "fixed"),
-    _near_zero("regret then levels off", "last_fixed_regret_share", DAYS, "fixed"),
-    _near_zero(
-        "by then OGD tracks the best solution in hindsight",
-        "by_hour_regret_share",
-        CLAIMED_DAY,
-        "by_hour",
-    ),
-    Claim(
-        "regret stays inside Theorem 5's bound",
-        "bound_share",
-        "regret as a share of the bound",
-        "the last day's regret, against the best profile for each hour, is at most the bound",
-        lambda share: share <= 1,
-        "{:.1%}",
-    ),
-]
+SETUP = (
+    f"price_responsive and reg_up, from {SEASON.in_words()}. In-sample, G comes from the whole "
+    "period, as in Theorem 5; out-of-sample, from the last 60 days."
+)
+SETTINGS = {"season": str(SEASON), "claimed_day": CLAIMED_DAY}
+make_runs = setting.price_responsive_runs
 
 
 class TheoremOGD(OGD):
@@ -98,28 +55,11 @@ class TheoremOGD(OGD):
         return self.bound * float(np.sqrt(self.rounds[learner]))
 
 
-def run_all(runs: list[RunConfig], progress: Progress | None = None) -> Report:
-    rows, curves = [], []
-    for run in counted(runs, progress):
-        # Each day has its own best profiles in hindsight, so only the plotted run finds them all.
-        daily = totals(run, range(1, DAYS + 1) if run is runs[0] else [CLAIMED_DAY, DAYS])
-        curves.append(daily)
-        for sample in SAMPLES:
-            labels = {"zone": run.zone, "stand_in": run.stand_in, "sample": sample}
-            rows.append(labels | _case(daily, LEARNERS[sample]))
-    cases = pd.DataFrame(rows)
-    return Report(
-        "online",
-        f"price_responsive and reg_up, from {SEASON.in_words()}. In-sample, G comes from the whole "
-        "period, as in Theorem 5; out-of-sample, from the last 60 days.",
-        {"season": str(SEASON), "claimed_day": CLAIMED_DAY},
-        runs,
-        CLAIMS,
-        cases,
-        {"daily": curves[0]},
-        _notes(default_cases(cases, IN_SAMPLE)),
-        draw,
-    )
+def measure(run: RunConfig, is_plotted: bool) -> Measured:
+    # Each day has its own best profiles in hindsight, so only the plotted run finds them all.
+    daily = totals(run, range(1, DAYS + 1) if is_plotted else [CLAIMED_DAY, DAYS])
+    cases = [{"sample": sample, **_case(daily, learner)} for sample, learner in LEARNERS.items()]
+    return cases, {"daily": daily} if is_plotted else {}
 
 
 def totals(run: RunConfig, days: Iterable[int]) -> pd.DataFrame:
@@ -174,7 +114,8 @@ def _case(daily: pd.DataFrame, learner: str) -> dict[str, float]:
     return case
 
 
-def _notes(cases: pd.DataFrame) -> list[str]:
+def notes(report: Report) -> list[str]:
+    cases = report.default_cases(IN_SAMPLE)
     mean = cases.mean(numeric_only=True)
     idle = int((cases["fixed_profit_per_hour"] <= 0).sum())
     return [

@@ -9,19 +9,10 @@ import pandas as pd
 from matplotlib.patches import Patch
 
 from baselines.agents.regulation import PROGRAMS, expected_regulation_cost, solve_regulation
-from baselines.paper.claims import Claim
-from baselines.paper.column import column_figure
-from baselines.paper.report import Report
-from baselines.paper.setting import (
-    IN_SAMPLE,
-    OUT_OF_SAMPLE,
-    SAMPLES,
-    Dates,
-    Hours,
-    Progress,
-    RunConfig,
-    counted,
-)
+from baselines.paper import setting
+from baselines.paper.figures import column_figure
+from baselines.paper.report import Measured, Report
+from baselines.paper.setting import IN_SAMPLE, OUT_OF_SAMPLE, SAMPLES, Dates, Hours, RunConfig
 from cryptoas_gym.display.style import program_colour
 from cryptoas_gym.model.regulation import RegulationLaw
 
@@ -31,65 +22,36 @@ NEEDS = DAYS.with_week_before()
 MIXTURE_HOURS, NEITHER_HOURS = [17, 19, 20], [47, 48]
 CHOICES = ["neither", *PROGRAMS, "mixture"]
 LEAST_MW = 1.0  # less than this is no commitment
-
-CLAIMS = [
-    Claim(
-        "the profile is mostly reg_up",
-        "reg_up_share",
-        "the share of hours with reg_up alone",
-        "reg_up alone is chosen in over half of the hours",
-        lambda share: share > 0.5,
-    ),
-    Claim(
-        "hours 17, 19 and 20 mix reg_up and reg_down",
-        "named_mixtures",
-        "how many of the three do",
-        "all three of these hours are mixtures",
-        lambda hours: hours == len(MIXTURE_HOURS),
-        "{:g}",
-    ),
-    Claim(
-        "hours 47 and 48 take neither",
-        "named_neither",
-        "how many of the two do",
-        "both of these hours commit nothing",
-        lambda hours: hours == len(NEITHER_HOURS),
-        "{:g}",
-    ),
-]
+SETUP = f"reg_up and reg_down, from {DAYS.in_words()}. Hours count from 1."
+SETTINGS = {"days": str(DAYS), **vars(RegulationLaw())}
+make_runs = setting.regulation_runs
 
 
-def run_all(runs: list[RunConfig], progress: Progress | None = None) -> Report:
-    frames, rows = [], []
-    for run in counted(runs, progress):
-        hours = Hours(run, NEEDS)
-        for sample in SAMPLES:
-            labels = {"zone": run.zone, "stand_in": None, "sample": sample}
-            hourly = solve_hours(hours, sample)
-            frames.append(hourly.assign(zone=run.zone, sample=sample))
-            rows.append(labels | _case(hourly))
-    cases = pd.DataFrame(rows)
-    means = cases.groupby("sample")["expected_profit_per_hour"].mean()
-    listed = {
-        choice: ", ".join(map(str, frames[0].index[frames[0]["choice"] == choice])) or "none"
-        for choice in ("mixture", "neither")
-    }
-    return Report(
-        "regulation",
-        f"reg_up and reg_down, from {DAYS.in_words()}. Hours count from 1.",
-        {"days": str(DAYS), **vars(RegulationLaw())},
-        runs,
-        CLAIMS,
-        cases,
-        {"hourly": pd.concat(frames)},
-        [
-            f"In the plotted case, the hours with a mixture are: {listed['mixture']}. Those with "
-            f"neither are: {listed['neither']}.",
-            f"Expected profit, as a mean of the cases: {means[IN_SAMPLE]:,.0f} $/h in-sample, and "
-            f"{means[OUT_OF_SAMPLE]:,.0f} $/h out-of-sample.",
-        ],
-        draw,
+def measure(run: RunConfig, is_plotted: bool) -> Measured:
+    hours = Hours(run, NEEDS)
+    frames = [solve_hours(hours, sample).assign(zone=run.zone, sample=sample) for sample in SAMPLES]
+    cases = [{"sample": s} | _case(hourly) for s, hourly in zip(SAMPLES, frames, strict=True)]
+    return cases, {"hourly": pd.concat(frames)}
+
+
+def notes(report: Report) -> list[str]:
+    choice = _plotted(report)["choice"]
+    mixtures, neither = (
+        ", ".join(map(str, choice.index[choice == name])) or "none"
+        for name in ("mixture", "neither")
     )
+    means = report.cases.groupby("sample")["expected_profit_per_hour"].mean()
+    return [
+        f"In the plotted case, the hours with a mixture are: {mixtures}. Those with neither are: "
+        f"{neither}.",
+        f"Expected profit, as a mean of the cases: {means[IN_SAMPLE]:,.0f} $/h in-sample, and "
+        f"{means[OUT_OF_SAMPLE]:,.0f} $/h out-of-sample.",
+    ]
+
+
+def _plotted(report: Report) -> pd.DataFrame:
+    every = report.series["hourly"]
+    return every.iloc[: every.index.max()]  # the first run's in-sample hours, which count from 1
 
 
 def solve_hours(hours: Hours, sample: str) -> pd.DataFrame:
@@ -126,8 +88,7 @@ def _case(hourly: pd.DataFrame) -> dict[str, Any]:
 
 
 def draw(report: Report, folder: Path) -> None:
-    every = report.series["hourly"]
-    hourly = every[(every["zone"] == report.runs[0].zone) & (every["sample"] == IN_SAMPLE)]
+    hourly = _plotted(report)
     with column_figure(report.runs[0].origin, folder, report.name, 4.8) as drawing:
         top, bottom = drawing.subplots(2, sharex=True)
         below_mw = np.zeros(len(hourly))

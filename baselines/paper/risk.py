@@ -10,20 +10,11 @@ import pandas as pd
 
 from baselines.agents.risk_aware import RiskAware, profit_moments, solve_risk_aware
 from baselines.evaluation.rollout import profit
-from baselines.paper.claims import Claim, ratio
-from baselines.paper.column import column_figure
-from baselines.paper.report import Report, default_cases
-from baselines.paper.setting import (
-    IN_SAMPLE,
-    SAMPLES,
-    Dates,
-    Hours,
-    Progress,
-    RunConfig,
-    counted,
-    windfall,
-)
-from baselines.paper.spread import draw_spread
+from baselines.paper import setting
+from baselines.paper.claims import ratio
+from baselines.paper.figures import column_figure, draw_spread
+from baselines.paper.report import Measured, Report
+from baselines.paper.setting import IN_SAMPLE, SAMPLES, Dates, Hours, RunConfig, windfall
 from cryptoas_gym.display.style import COLOURS
 from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.facility import Facility, Machine
@@ -39,47 +30,15 @@ LINES: dict[str, dict[str, Any]] = {
     "paper": {"label": "the paper's form", "color": COLOURS[0]},
     "full": {"label": "full covariance", "color": COLOURS[5], "linestyle": "--"},
 }
-
-CLAIMS = [
-    Claim(
-        "risk aversion lowers the variance of profit",
-        "variance_change",
-        "the change in variance",
-        f"the variance of hourly profit is lower at λ = {RISK_AVERSION} than at 0",
-        lambda change: change < -1e-9,
-        "{:+.1%}",
-    ),
-    Claim(
-        "risk aversion lowers the mean profit",
-        "profit_change_per_hour",
-        "the change in profit, in $/h",
-        f"the mean profit is lower at λ = {RISK_AVERSION} than at 0",
-        lambda change: change < -1e-6,
-        "{:+,.0f}",
-    ),
-]
+SETUP = f"One machine type; price_responsive and reg_up; each week from {SEASON.in_words()}."
+SETTINGS = {"season": str(SEASON), "risk_aversion": RISK_AVERSION}
+make_runs = setting.price_responsive_runs
 
 
-def run_all(runs: list[RunConfig], progress: Progress | None = None) -> Report:
-    rows = []
-    for run in counted(runs, progress):
-        hours = Hours(run, NEEDS, FACILITY)
-        labels = {"zone": run.zone, "stand_in": run.stand_in}
-        rows += [
-            labels | _case(hours, week, sample) for week in SEASON.weeks() for sample in SAMPLES
-        ]
-    cases = pd.DataFrame(rows)
-    return Report(
-        "risk",
-        f"One machine type; price_responsive and reg_up; each week from {SEASON.in_words()}.",
-        {"season": str(SEASON), "risk_aversion": RISK_AVERSION},
-        runs,
-        CLAIMS,
-        cases,
-        _first_week(Hours(runs[0], NEEDS, FACILITY)),
-        [_covariance_note(default_cases(cases, sample), sample) for sample in SAMPLES],
-        draw,
-    )
+def measure(run: RunConfig, is_plotted: bool) -> Measured:
+    hours = Hours(run, NEEDS, FACILITY)
+    cases = [_case(hours, week, sample) for week in SEASON.weeks() for sample in SAMPLES]
+    return cases, _first_week(hours) if is_plotted else {}
 
 
 def profiles(
@@ -140,6 +99,10 @@ def _first_week(hours: Hours) -> dict[str, pd.DataFrame]:
         "hourly": hourly,
         "frontier": pd.DataFrame(frontier, columns=columns).set_index("risk_aversion"),
     }
+
+
+def notes(report: Report) -> list[str]:
+    return [_covariance_note(report.default_cases(sample), sample) for sample in SAMPLES]
 
 
 def _covariance_note(cases: pd.DataFrame, sample: str) -> str:

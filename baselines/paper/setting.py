@@ -1,6 +1,6 @@
 """What the experiments share: their data, weeks, programs and scoring."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -29,7 +29,6 @@ IN_SAMPLE, OUT_OF_SAMPLE = SAMPLES = ("in-sample", "out-of-sample")
 STAND_INS = ("non_spin", "rrs")
 
 Tables = dict[str, pd.DataFrame]  # by zone, the plotted one first
-Progress = Callable[[int, int], object]  # called with the runs done, and their number
 
 
 class Dates(NamedTuple):
@@ -71,21 +70,18 @@ class RunConfig:
         priced = f"; price_responsive at the {self.stand_in} price" if self.stand_in else ""
         return describe_origin(self.table) + priced
 
-    def env(self, dates: Dates, facility: Facility = PAPER_FACILITY) -> CryptoASEnv:
-        return CryptoASEnv(
-            data=self.table,
-            period=str(dates),
-            episode_hours=None,
-            programs=self.programs,
-            facility=facility,
-        )
-
 
 class Hours:
     """A run's outcomes over some days, with one draw of regulation for every policy."""
 
     def __init__(self, run: RunConfig, dates: Dates, facility: Facility = PAPER_FACILITY) -> None:
-        self.env = run.env(dates, facility)
+        self.env = CryptoASEnv(
+            data=run.table,
+            period=str(dates),
+            episode_hours=None,
+            programs=run.programs,
+            facility=facility,
+        )
         self.env.reset(seed=SEED)
         self.task = self.env.task
         self.all = self.env.outcomes_ahead()
@@ -156,10 +152,3 @@ def check(experiment: str, runs: Iterable[RunConfig], dates: Dates) -> None:
                     f"The {experiment} experiment needs a {stand_in or program.name}_price in "
                     f"every hour from {dates.in_words()}, and {time} has none. Fill it in."
                 )
-
-
-def counted(runs: Sequence[RunConfig], progress: Progress | None) -> Iterator[RunConfig]:
-    for done, run in enumerate(runs, 1):
-        yield run
-        if progress is not None:
-            progress(done, len(runs))

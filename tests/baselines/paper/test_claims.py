@@ -4,7 +4,7 @@ import pytest
 
 from baselines.paper.claims import Claim, judge, ratio
 
-CLAIM = Claim("it gains", "gain", "the gain", "the gain is positive", lambda gain: gain > 0)
+CLAIM = Claim("it gains", "gain", "the gain", "the gain is positive", "gt", 0)
 
 
 def cases(gains, sample="in-sample", stand_in=None):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from baselines.paper import offline, online, regulation, risk
+from baselines.paper.report import Report
 from baselines.paper.setting import (
     IN_SAMPLE,
     OUT_OF_SAMPLE,
@@ -68,7 +69,7 @@ def test_offline_fits_on_the_week_it_says(monkeypatch):
     table = market(offline.NEEDS, reg_up_deployment=0.0)
     first = (table.index.hour < 12) ^ (np.arange(len(table)) // 168 % 2 == 0)
     table["non_spin_price"], table["reg_up_price"] = np.where(first, [[40], [0]], [[0], [20]])
-    report = offline.run_all([pair(table)])
+    report = Report(offline, [pair(table)])
     cases = report.cases.set_index("sample")
     for column, expected in {"exact": 7500, "fixed": 5000, "even": 3750}.items():
         assert cases.loc[IN_SAMPLE, f"{column}_profit_per_hour"].tolist() == [expected] * 4
@@ -98,7 +99,7 @@ def test_regulation_finds_the_papers_pattern_where_it_is_planted():
     table.loc["2020-05-06 22:00":"2020-05-06 23:00", "reg_up_price"] = 1.0
     for hour in ("16:00", "18:00", "19:00"):  # hours 17, 19 and 20
         table.loc[f"2020-05-05 {hour}", "reg_down_price"] = 102.0
-    report = regulation.run_all(regulation_runs({"zone": table}))
+    report = Report(regulation, regulation_runs({"zone": table}))
     assert {finding.verdict for finding in report.findings} == {"holds"}
     hourly = report.series["hourly"].iloc[:72]
     assert hourly.index[hourly["choice"] == "mixture"].tolist() == [17, 19, 20]

@@ -1,14 +1,31 @@
-"""The figure that shows every week and zone of an experiment, a dot each."""
+"""Figures that stay readable when printed in one column of a paper."""
 
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+import matplotlib
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from baselines.paper.column import column_figure
 from baselines.paper.report import Report
 from baselines.paper.setting import SAMPLES
-from cryptoas_gym.display.style import COLOURS
+from cryptoas_gym.display.style import COLOURS, figure
+
+WIDTH_INCHES = 4.4  # shrunk to a column of 3.4 inches, its 9-point text is still 7 points
+
+
+@contextmanager
+def column_figure(origin: str, folder: Path, name: str, height: float) -> Iterator[Figure]:
+    """Yield a figure to draw on, then write it as PNG and PDF. `origin` goes in the corner."""
+    lines = [textwrap.fill(part, 64) for part in origin.split("; ")]
+    paths = [folder / f"{name}.{kind}" for kind in ("png", "pdf")]
+    with figure(";\n".join(lines), *paths, size=(WIDTH_INCHES, height), dpi=170) as drawing:
+        # `figure` puts these settings back afterwards.
+        matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 10})
+        yield drawing
 
 
 def draw_spread(
@@ -20,7 +37,7 @@ def draw_spread(
     dashed: str,
     title: str = "A dot for each zone",
 ) -> None:
-    """`by` is the column along the x axis. `panels` gives a column's label and dashed line."""
+    """A dot for each case. `by` is the x axis; `panels` gives a column's label and dashed line."""
     cases = report.cases
     groups = list(dict.fromkeys(cases[by]))
     stand_ins = list(dict.fromkeys(cases["stand_in"]))
