@@ -11,7 +11,7 @@ from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.observation import Hour, Outcome
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model import exposure
-from cryptoas_gym.model.arrays import Array, Array32
+from cryptoas_gym.model.arrays import Array, Array32, check_count
 from cryptoas_gym.tasks.identity import differences
 
 
@@ -145,3 +145,20 @@ class Agent:
         alike = self._alike
         typical = scenarios.deployment @ alike / np.maximum(scenarios.on_offer @ alike, 1)
         return np.where(scenarios.on_offer, scenarios.deployment, typical)
+
+
+class RecentDays(Agent):
+    """Solves each hour's problem. Its scenarios are the same hour of each of the last `days`."""
+
+    def __init__(self, env: Any, *, days: int = 60) -> None:
+        super().__init__(env)
+        check_count("days", days)
+        self.days = days
+
+    def choose(self, hour: Hour) -> Array:
+        if len(self.past) == 0:
+            return np.zeros(len(self.task.programs))
+        return self.solve(self.problem(hour, self.same_hour_scenarios(hour, self.days)))
+
+    def solve(self, problem: Problem) -> Array:
+        raise NotImplementedError

@@ -3,15 +3,12 @@
 The paper states it for one machine type. For more, this uses their capacity-weighted margin.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.agents.base import Agent
-from cryptoas_gym.envs.observation import Hour
+from baselines.agents.base import Problem, RecentDays
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.model.arrays import Array, check_count
+from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.costs import check_settlement
 from cryptoas_gym.model.feasible import cheapest_vertex, upper_bounds
 
@@ -71,16 +68,6 @@ def mean_of_rows(values: Array) -> Array:
     return mean
 
 
-class Greedy(Agent):
-    """Takes the mean margin and deployments from the same hour of recent days."""
-
-    def __init__(self, env: Any, *, days: int = 60) -> None:
-        super().__init__(env)
-        check_count("days", days)
-        self.days = days
-
-    def choose(self, hour: Hour) -> Array:
-        if len(self.past) == 0:
-            return np.zeros(len(self.task.programs))
-        scenarios = self.same_hour_scenarios(hour, self.days)
-        return solve_greedy(**self.problem(hour, scenarios))
+class Greedy(RecentDays):
+    def solve(self, problem: Problem) -> Array:
+        return solve_greedy(**problem)

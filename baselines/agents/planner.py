@@ -103,7 +103,7 @@ class Planner(Agent):
         weights = self.recent_share * is_recent / is_recent.sum()
         weights += (1 - self.recent_share) * in_season / max(in_season.sum(), 1)
         rows = (starts[weights > 0, None] + np.arange(24)).ravel()
-        days = past.map(lambda field: field.take(rows, axis=0))
+        days = self.past.at(len(self.past) - len(past) + rows)
 
         # Each of their hours as it looked beforehand, but at today's revenue.
         exposures, avoided = self._look_alikes.means(days)

@@ -13,11 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from baselines.agents.base import Agent, UnfitAgentError
+from baselines.agents.base import Problem, RecentDays, UnfitAgentError
 from baselines.agents.greedy import mean_of_rows
-from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.model.arrays import Array, check_count
+from cryptoas_gym.model.arrays import Array
 from cryptoas_gym.model.costs import by_margin, check_settlement
 from cryptoas_gym.model.feasible import upper_bounds
 from cryptoas_gym.model.regulation import RegulationLaw, exponential_rate
@@ -103,13 +102,11 @@ def _search(expected: "_ExpectedCost", capacity_mw: float, limits_mw: Array) -> 
     return np.array([best_up_mw(down_mw), down_mw])
 
 
-class Regulation(Agent):
+class Regulation(RecentDays):
     """Uses `reg_up` and `reg_down` alone. Margins come from the same hour of recent days."""
 
     def __init__(self, env: Any, *, days: int = 60) -> None:
-        super().__init__(env)
-        check_count("days", days)
-        self.days = days
+        super().__init__(env, days=days)
         names = self.task.program_names
         if not set(PROGRAMS) <= set(names):
             raise UnfitAgentError(
@@ -118,32 +115,21 @@ class Regulation(Agent):
             )
         self.slots = np.array([names.index(name) for name in PROGRAMS])
         up, down = (self.task.programs[slot] for slot in self.slots)
-        if (up.direction, down.direction) != ("up", "down"):
+        has_law = isinstance(up.deployment, RegulationLaw) and up.deployment == down.deployment
+        if (up.direction, down.direction) != ("up", "down") or not has_law:
             raise UnfitAgentError(
-                "regulation needs reg_up to have the direction 'up' and reg_down 'down'. Change "
-                "them, or choose another agent."
-            )
-        if not isinstance(up.deployment, RegulationLaw) or up.deployment != down.deployment:
-            raise UnfitAgentError(
-                "regulation needs reg_up and reg_down to deploy by one RegulationLaw. Give them "
-                "the same one, or choose another agent."
+                "regulation needs reg_up to have the direction 'up' and reg_down 'down', and both "
+                "to deploy by one RegulationLaw. Change them, or choose another agent."
             )
         self.law = up.deployment
 
-    def choose(self, hour: Hour) -> Array:
+    def solve(self, problem: Problem) -> Array:
+        prices, limits_mw = problem["prices"][self.slots], problem["limits_mw"][self.slots]
+        expected = _ExpectedCost(
+            problem["margins"], self.capacities_mw, prices, self.law, self.task.settlement
+        )
         profile_mw = np.zeros(len(self.task.programs))
-        if len(self.past) > 0:
-            scenarios = self.same_hour_scenarios(hour, self.days)
-            expected = _ExpectedCost(
-                hour.revenues - scenarios.real_time_price[:, None],
-                self.capacities_mw,
-                hour.prices[self.slots],
-                self.law,
-                self.task.settlement,
-            )
-            profile_mw[self.slots] = _search(
-                expected, self.capacity_mw, self.limits_mw(hour)[self.slots]
-            )
+        profile_mw[self.slots] = _search(expected, self.capacity_mw, limits_mw)
         return profile_mw
 
 

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.agents.base import Agent, Problem
+from baselines.agents.base import Problem, RecentDays
 from baselines.agents.greedy import mean_of_rows, profit_per_mw
-from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.model.arrays import Array, check_count, check_number
+from cryptoas_gym.model.arrays import Array, check_number
 from cryptoas_gym.model.feasible import project, upper_bounds
 
 
@@ -143,11 +142,8 @@ def profit_moments(problem: Problem, *, full_covariance: bool) -> tuple[Array, A
     return mean, covariance if full_covariance else covariance.diagonal()
 
 
-class RiskAware(Agent):
-    """Takes the margin and the deployments' moments from the same hour of recent days.
-
-    `full_covariance` drops two of the paper's assumptions: see `profit_moments`.
-    """
+class RiskAware(RecentDays):
+    """`full_covariance` drops two of the paper's assumptions: see `profit_moments`."""
 
     def __init__(
         self,
@@ -157,18 +153,13 @@ class RiskAware(Agent):
         days: int = 60,
         full_covariance: bool = False,
     ) -> None:
-        super().__init__(env)
+        super().__init__(env, days=days)
         check_number("risk_aversion", risk_aversion, zero_allowed=True)
-        check_count("days", days)
         if not isinstance(full_covariance, bool | np.bool_):
             raise InputError(f"full_covariance must be True or False, not {full_covariance!r}.")
-        self.risk_aversion, self.days, self.full_covariance = risk_aversion, days, full_covariance
+        self.risk_aversion, self.full_covariance = risk_aversion, full_covariance
 
-    def choose(self, hour: Hour) -> Array:
-        if len(self.past) == 0:
-            return np.zeros(len(self.task.programs))
-        scenarios = self.same_hour_scenarios(hour, self.days)
-        problem = self.problem(hour, scenarios)
+    def solve(self, problem: Problem) -> Array:
         mean, variance = profit_moments(problem, full_covariance=self.full_covariance)
         # This is `solve_risk_aware` without its checks, which moments from samples always pass.
         solve = _solve_coupled if self.full_covariance else _solve_independent

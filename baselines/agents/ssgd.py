@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.agents.base import Agent
+from baselines.agents.base import Problem, RecentDays
 from baselines.agents.solvers.tangents import as_planes, tangent_into
 from cryptoas_gym.compiling import compiled
-from cryptoas_gym.envs.observation import Hour
 from cryptoas_gym.model.arrays import Array, Indices, check_count
 from cryptoas_gym.model.costs import affine_pieces
 from cryptoas_gym.model.feasible import diameter_mw, upper_bounds
@@ -82,25 +81,18 @@ def _descend(
         project_into(path_mw[j], capacity_mw, limits_mw)
 
 
-class SSGD(Agent):
+class SSGD(RecentDays):
     """Samples real-time prices and deployments, jointly, from the same hour of recent days."""
 
     def __init__(
         self, env: Any, *, iterations: int = 200, batch_size: int = 8, days: int = 60
     ) -> None:
-        super().__init__(env)
+        super().__init__(env, days=days)
         check_count("iterations", iterations)
         check_count("batch_size", batch_size)
-        check_count("days", days)
-        self.iterations, self.batch_size, self.days = iterations, batch_size, days
+        self.iterations, self.batch_size = iterations, batch_size
 
-    def choose(self, hour: Hour) -> Array:
-        if len(self.past) == 0:
-            return np.zeros(len(self.task.programs))
-        scenarios = self.same_hour_scenarios(hour, self.days)
+    def solve(self, problem: Problem) -> Array:
         return solve_ssgd(
-            **self.problem(hour, scenarios),
-            iterations=self.iterations,
-            batch_size=self.batch_size,
-            seed=self.rng,
+            **problem, iterations=self.iterations, batch_size=self.batch_size, seed=self.rng
         )

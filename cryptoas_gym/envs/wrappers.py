@@ -24,7 +24,31 @@ def reward_scale(layout: Layout, observation: ArrayLike) -> Array:
     return layout.capacity_mw * per_mw
 
 
-class ScaleReward(gymnasium.Wrapper[Array32, Any, Array32, Any], RecordConstructorArgs):
+class _Scaling:
+    """What both wrappers do: each observation fixes the scale of the next reward."""
+
+    env: Any
+
+    def _read_from(self, layout: Layout, space: gymnasium.Space[Any]) -> None:
+        if space != layout.space():
+            raise InputError(
+                "The reward's scale is read from the environment's own observation. Apply this "
+                "wrapper first, and those that change observations around it."
+            )
+        self._layout = layout
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._scale = reward_scale(self._layout, observation)
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, Any, Any, Any, Any]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        scaled, self._scale = reward / self._scale, reward_scale(self._layout, observation)
+        return observation, scaled if scaled.ndim else float(scaled), terminated, truncated, info
+
+
+class ScaleReward(_Scaling, gymnasium.Wrapper[Array32, Any, Array32, Any], RecordConstructorArgs):
     """Divide each reward by a positive scale, so that price spikes do not swamp learning.
 
     The scale is fixed before the action, so each hour's best action is unchanged. `info` stays in
@@ -35,47 +59,18 @@ class ScaleReward(gymnasium.Wrapper[Array32, Any, Array32, Any], RecordConstruct
     def __init__(self, env: gymnasium.Env[Array32, Any]) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._layout = unwrap(env).layout
-        _check_raw(env.observation_space, self._layout)
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array32, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        self._scale = float(reward_scale(self._layout, observation))
-        return observation, info
-
-    def step(self, action: Any) -> tuple[Array32, float, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        scaled = float(reward) / self._scale
-        self._scale = float(reward_scale(self._layout, observation))
-        return observation, scaled, terminated, truncated, info
+        self._read_from(unwrap(env).layout, env.observation_space)
 
 
-class ScaleRewardVector(VectorWrapper):
+class ScaleRewardVector(_Scaling, VectorWrapper):
     """`ScaleReward` for a vector environment, in any autoreset and vectorization mode."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
         inner: Any = env.unwrapped
         made_of_singles = isinstance(inner, SyncVectorEnv | AsyncVectorEnv)
-        self._layout: Layout = (
-            inner.get_attr("layout")[0] if made_of_singles else unwrap(env).layout
-        )
-        _check_raw(env.single_observation_space, self._layout)
-
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observations, info = self.env.reset(seed=seed, options=options)
-        self._scales = reward_scale(self._layout, observations)
-        return observations, info
-
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
-        scaled = rewards / self._scales
-        self._scales = reward_scale(self._layout, observations)
-        return observations, scaled, terminated, truncated, info
+        layout = inner.get_attr("layout")[0] if made_of_singles else unwrap(env).layout
+        self._read_from(layout, env.single_observation_space)
 
 
 class DiscreteProfiles(gymnasium.ActionWrapper[Array32, Any, Array32], RecordConstructorArgs):
@@ -144,11 +139,3 @@ def _menu(profiles_mw: Any, limits_mw: Array, capacity_mw: float) -> Array:
                 f"{limits_mw.tolist()}, and the total within {capacity_mw:g} MW."
             )
     return menu
-
-
-def _check_raw(space: gymnasium.Space[Any], layout: Layout) -> None:
-    if space != layout.space():
-        raise InputError(
-            "The reward's scale is read from the environment's own observation. Apply this "
-            "wrapper first, and those that change observations around it."
-        )

@@ -17,16 +17,9 @@ def project(profile_mw: ArrayLike, capacity_mw: float, limits_mw: ArrayLike | No
     limits = upper_bounds(capacity_mw, limits_mw, x.shape)
     corners = np.concatenate([x, x - limits, np.zeros_like(x[..., :1])], axis=-1)
     levels = np.sort(np.maximum(corners, 0))[..., ::-1]
-    path = np.clip(x[..., None, :] - levels[..., None], 0, limits[..., None, :])
-    return last_that_fits(path, capacity_mw)
-
-
-def last_that_fits(path_mw: Array, capacity_mw: float) -> Array:
-    """Follow straight lines through growing profiles, from zero, until the facility is full.
-
-    `path_mw` is (..., corners, programs).
-    """
-    end = path_mw[..., -1, :]
+    # Follow straight lines through these growing profiles, from zero, until the facility is full.
+    path_mw = np.clip(x[..., None, :] - levels[..., None], 0, limits[..., None, :])
+    end: Array = path_mw[..., -1, :]
     fits = end.sum(axis=-1, keepdims=True) <= capacity_mw
     if fits.all():
         return end
