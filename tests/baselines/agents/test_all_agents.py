@@ -8,14 +8,13 @@ import pytest
 
 from baselines import Agent, evaluate, make_agent, rollout
 from baselines.agents.base import UnfitAgentError
-from baselines.agents.policies.policy import SHIPPED
 from baselines.agents.registry import AGENTS
 from cryptoas_gym import Facility, InputError, Machine, load_data
 from tests.markets import IDS, make, small_table
 
 SITE = "CryptoASSite-v0"
 OLDER_IDS = [env_id for env_id in IDS if env_id != SITE]
-SITE_ONLY = {"operator", "planner", "pathwise"}
+SITE_ONLY = {"operator", "planner", "pathwise", "peak_rule", "counterfactual", "ppo_plain"}
 HOURLY = [name for name in AGENTS if name not in SITE_ONLY]
 every_id = pytest.mark.parametrize("env_id", OLDER_IDS)
 every_agent = pytest.mark.parametrize("name", HOURLY)
@@ -23,12 +22,7 @@ every_site_agent = pytest.mark.parametrize("name", [name for name in AGENTS if n
 
 
 def agent_for(name, env):
-    try:
-        return make_agent(name, env, **{"iterations": 10} if name == "ssgd" else {})
-    except UnfitAgentError:
-        if name == "ppo" and env.unwrapped.task.site and not (SHIPPED / "site-ppo.npz").exists():
-            pytest.skip("no ppo is shipped for the site")
-        raise
+    return make_agent(name, env, **{"iterations": 10} if name == "ssgd" else {})
 
 
 def seen_and_done(name, env_id, table):
