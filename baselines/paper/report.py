@@ -34,7 +34,8 @@ class Report:
     ) -> None:
         self.experiment, self.runs = experiment, runs
         self.name = experiment.__name__.rpartition(".")[2]
-        rows, series = [], defaultdict(list)
+        rows = []
+        series: dict[str, list[pd.DataFrame]] = defaultdict(list)
         for done, run in enumerate(runs, 1):
             cases, frames = experiment.measure(run, is_plotted=done == 1)
             rows += [{"zone": run.zone, "stand_in": run.stand_in} | case for case in cases]
