@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from baselines.agents.ssgd import solve_ssgd as solve_ssgd
     from baselines.evaluation.benchmark import compare as compare
     from baselines.evaluation.entries import AgentFactory as AgentFactory
+    from baselines.evaluation.fleet import evaluate_fleet as evaluate_fleet
     from baselines.evaluation.rollout import evaluate as evaluate
     from baselines.evaluation.rollout import rollout as rollout
     from baselines.evaluation.suite import suite as suite
@@ -30,6 +31,7 @@ _HOMES = {
     "ShapeSiteRewardVector": "learning.shaping",
     "compare": "evaluation.benchmark",
     "evaluate": "evaluation.rollout",
+    "evaluate_fleet": "evaluation.fleet",
     "expected_regulation_cost": "agents.regulation",
     "make_agent": "agents.registry",
     "ogd_step": "agents.ogd",

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from baselines.cli import benchmark, data, paper, play, suite, train
+from baselines.cli import benchmark, data, fleet, paper, play, suite, train
 from baselines.cli.console import allow_any_encoding, err
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 app.command()(benchmark.benchmark)
 app.command()(suite.suite)
+app.command()(fleet.fleet)
 app.command()(paper.paper)
 app.command()(play.play)
 app.command()(train.train)
