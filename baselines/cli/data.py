@@ -23,14 +23,17 @@ def download(
     """Fetch the real ERCOT history, 2020-2025 (52 MB)."""
     from cryptoas_gym.data import download as history
 
-    files = history.manifest()
+    in_place: list[history.RemoteFile] = []
     with progress_bar() as bar:
-        task = bar.add_task("ERCOT history", total=sum(file.size_bytes for file in files))
-        fetched = history.download(
-            mirror, lambda file: bar.advance(task, file.size_bytes), err.print
-        )
+        task = bar.add_task("ERCOT history", total=sum(f.size_bytes for f in history.manifest()))
+
+        def note(file: history.RemoteFile) -> None:
+            in_place.append(file)
+            bar.advance(task, file.size_bytes)
+
+        fetched = history.download(mirror, note, err.print)
     out.print(
-        f"Fetched {len(fetched)} files; {len(files) - len(fetched)} were already in "
+        f"Fetched {len(fetched)} files; {len(in_place) - len(fetched)} were already in "
         f"{history.cache_dir()}.\nNext: cryptoas benchmark --data ercot"
     )
 

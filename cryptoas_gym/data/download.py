@@ -13,6 +13,7 @@ from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import write_bytes
 
 MANIFEST = Path(__file__).with_name("manifest.csv")
+_FIRST_OF_2025 = "real_time_2025.parquet"  # a mirror made for release 0.2 ends before this file
 
 
 class RemoteFile(NamedTuple):
@@ -83,7 +84,14 @@ def download(
         if not _intact(file):
             address = file.url if mirror is None else f"{mirror.rstrip('/')}/{file.name}"
             get = Client(say=say).get if is_url(address) else _read_copy
-            store(_path(file), _checked(file, address, get))
+            try:
+                store(_path(file), _checked(file, address, get))
+            except InputError as error:
+                is_absent = re.search(r"\b404\b|No such file", str(error).replace(address, ""))
+                if not (mirror and is_absent and file.name == _FIRST_OF_2025):
+                    raise
+                say(f"The mirror lacks {file.name}, so 'ercot-2025' is left out. 'ercot' is whole.")
+                break
             fetched.append(file.name)
         on_file(file)
     return fetched

@@ -57,6 +57,16 @@ def test_a_mirror_folder(server, cryptoas, tmp_path):
     assert (server.asked, list(kept())) == ([], ["a.csv"])
 
 
+@pytest.mark.parametrize("is_folder", [True, False])
+def test_a_mirror_without_2025_still_serves(server, cryptoas, tmp_path, monkeypatch, is_folder):
+    monkeypatch.setattr(download, "_FIRST_OF_2025", "b.csv")
+    (tmp_path / "a.csv").write_bytes(FILES["a.csv"])
+    server.faults["b.csv"] = [(404, {})]
+    done = cryptoas("data", "download", "--mirror", tmp_path if is_folder else server.url)
+    assert (done.returncode, list(kept())) == (0, ["a.csv"])
+    assert "left out" in done.stderr and "1 files; 0 were" in done.stdout
+
+
 def test_passing_faults_are_tried_again(server, cryptoas):
     server.faults["a.csv"] = [(500, {}), (429, {"Retry-After": 7}), "cut off"]
     assert "Trying again in 7 s" in cryptoas("data", "download").stderr
