@@ -1,0 +1,19 @@
+# The package's public names. `__init__.py` reads this list too.
+from .agents.base import Agent as Agent
+from .agents.forecasts.peak import peak_chance as peak_chance
+from .agents.greedy import solve_greedy as solve_greedy
+from .agents.ogd import ogd_step as ogd_step
+from .agents.registry import make_agent as make_agent
+from .agents.regulation import expected_regulation_cost as expected_regulation_cost
+from .agents.regulation import solve_regulation as solve_regulation
+from .agents.risk_aware import solve_risk_aware as solve_risk_aware
+from .agents.solvers.exact import solve_exact as solve_exact
+from .agents.ssgd import solve_ssgd as solve_ssgd
+from .evaluation.benchmark import compare as compare
+from .evaluation.entries import AgentFactory as AgentFactory
+from .evaluation.fleet import evaluate_fleet as evaluate_fleet
+from .evaluation.rollout import evaluate as evaluate
+from .evaluation.rollout import rollout as rollout
+from .evaluation.suite import suite as suite
+from .learning.shaping import ShapeSiteReward as ShapeSiteReward
+from .learning.shaping import ShapeSiteRewardVector as ShapeSiteRewardVector
