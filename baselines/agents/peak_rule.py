@@ -17,7 +17,7 @@ class PeakRule(BestReserve):
     needs = ("has_peak_charge",)
     seen = (peak.FITTED_ON,)
 
-    def __init__(self, env: Any, *, threshold: float = 0.2) -> None:
+    def __init__(self, env: Any, *, threshold: float = 0.05) -> None:
         super().__init__(env)
         if "curtail" not in self.task.program_names:
             raise UnfitAgentError("peak_rule needs the program curtail, by which it stops.")

@@ -79,8 +79,10 @@ def test_a_site_that_may_never_stop_commits_nothing():
 
 
 def test_it_says_why_it_cannot_run(env):
-    for unfit in (make(), make(SITE, flat_table(31), peak_charge=0, programs=["rrs", "curtail"])):
-        with pytest.raises(UnfitAgentError, match="site task, with its programs price_stop"):
-            make_agent("operator", unfit)
+    with pytest.raises(UnfitAgentError, match="needs the site task"):
+        make_agent("operator", make())
+    lacking = make(SITE, flat_table(31), peak_charge=0, programs=["rrs", "curtail"])
+    with pytest.raises(UnfitAgentError, match="site task, with its programs price_stop"):
+        make_agent("operator", lacking)
     with pytest.raises(InputError, match="hurdle"):
         make_agent("operator", env, hurdle=-1)
