@@ -9,6 +9,7 @@ import pickle
 import signal
 import sys
 import threading
+import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import as_completed
@@ -102,6 +103,7 @@ def _work(lifeline: Connection, pipe: Connection) -> None:
             try:
                 pipe.send(pickle.loads(job)())
             except Exception as error:
+                error.add_note("".join(traceback.format_tb(error.__traceback__)))  # or it is lost
                 pipe.send(error)
 
 

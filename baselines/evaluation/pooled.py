@@ -155,7 +155,9 @@ class _Samples:
         self._sample = pd.factorize(pd.Index([market["sample"] for market in markets]))[0]
         self.count = int(self._sample.max()) + 1
         self.is_enough, self._times = self.count >= statistics.LEAST_SEEDS, _hours(markets[0])
-        if len(markets) == 1:
+        records = markets[0]["scores"].values()
+        self._is_alone = len(markets) == 1 and all("weeks" in record for record in records)
+        if self._is_alone:
             self.is_enough = statistics.is_long_enough(self._times)
 
     def means(self, dollars: Array, measure: str) -> Array:
@@ -164,7 +166,7 @@ class _Samples:
         return np.bincount(self._sample, dollars / whole) / np.bincount(self._sample)
 
     def estimate(self, records: list[Figures], less: list[Figures] | None = None) -> Figures:
-        if len(self._markets) == 1:
+        if self._is_alone:
             given = records, less, self._bound
             results: Any = [own and own[0] and _result(own[0], self._times) for own in given]
             return _estimate_alone(*results)

@@ -47,7 +47,7 @@ def hours_seen(trained_on: Market, chosen_on: Market | None = None) -> list[Span
 def seen_by(agent: Any) -> list[Span]:
     """The hours that shaped an agent before it was run, as far as it knows them."""
     for layer in sb3_models.training_layers(agent):
-        if isinstance(market := getattr(vars(layer).get("envs", layer), "market", None), Market):
+        if isinstance(market := vars(layer).get("market"), Market):
             return hours_seen(market) if agent.num_timesteps else []
     seen = getattr(agent, "seen", None)  # a user's agent may use this name for something else
     return (

@@ -122,8 +122,8 @@ def interval_plot(summary: tables.Summary) -> Plot:
         )
         title = f"Means, with {interval_name(first)}s"
         if about:
-            lowest = min(score[measure] for own in panels.values() for score in own.values())
-            grid[0].set_xlim(max(lowest - 0.05, -0.1), 1)
+            grid[0].set_xlim(max(grid[0].get_xlim()[0], -0.1), 1)
+            title += f". The line is {legible(summary['reference'])}'s"
             keys = [
                 Line2D([], [], label=k, **own) for k, own in _DIVISIONS.items() if k in divisions
             ]

@@ -255,4 +255,11 @@ def test_loading_finds_a_models_modules_and_moves_no_generator(tmp_path, monkeyp
 def test_a_portable_model_acts_alike():
     model = trained(VecNormalize(VecFrameStack(vec(), 2)))
     sent = pickle.loads(cloudpickle.dumps(portable(model)))
-    assert evaluate(sent, plain()).profit_per_hour == evaluate(model, plain()).profit_per_hour
+    table = compare({"sent": sent, "own": model}, plain()).table
+    assert table.loc["sent", "profit_per_hour"] == table.loc["own", "profit_per_hour"]
+    assert table.loc["own", "overlaps"]  # it holds the environment that it trained on
+
+
+def test_a_model_is_scored_in_batches_with_its_statistics(model, right):
+    found = compare({"mine": model}, [plain(), make(data=small_table(1))]).by("market")
+    assert found.iloc[0, 0] / 48 == right
