@@ -42,7 +42,8 @@ class FleetEnv(ParallelEnv):  # type: ignore[misc]
             )
         spaces = [site.observation_space for site in self.sites.values()]
         self.state_space = Box(*np.hstack([(space.low, space.high) for space in spaces]))
-        self._checks = [ActionCheck(s.task, s.action_space.shape) for s in self.sites.values()]
+        sizes = {site.action_space.shape[0] for site in self.sites.values()}
+        self._check = ActionCheck(market.task, (len(spaces), sizes.pop() if len(sizes) == 1 else 0))
         self._markets = {site.market for site in self.sites.values()}
         self._mark_peak(slice(None), False)
         self.render_mode, self._renderer = render_mode, None
@@ -80,9 +81,12 @@ class FleetEnv(ParallelEnv):  # type: ignore[misc]
             raise ResetNeeded("No episode is running. Call reset() before step().")
         if not isinstance(actions, dict) or actions.keys() != self.sites.keys():
             raise InputError(f"Give a dict with one action for each of {', '.join(self.sites)}.")
-        # All are checked before any site moves.
-        shares = [c.shares(actions[name]) for name, c in zip(self.sites, self._checks, strict=True)]
         sites, row = self.sites.values(), self.sites["site_0"].row
+        shares = [actions[name] for name in self.sites]
+        try:  # check them before any site moves: quickly as one array, or else one by one
+            self._check.shares(shares)
+        except InputError:
+            shares = [site._check.shares(own) for site, own in zip(sites, shares, strict=True)]
         load_mw = float(self.load_mw[row])
         saved = [site.get_state() for site in sites] if load_mw > self._highest_net_mw else []
         steps = list(map(CryptoASEnv.step, sites, shares))

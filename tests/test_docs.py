@@ -61,12 +61,18 @@ import inspect
 source = inspect.getsource(SoftUptime.settle)
 assert source in open("{}", encoding="utf-8").read() and env.unwrapped.task.penalty == 50
 """.format((ROOT / "docs" / "examples" / "soft_uptime.py").as_posix())
+FLEET_WORKED = """
+trained = PPO.load("shared")
+assert (trained.n_envs, trained.num_timesteps) == (4, 3072)
+assert trained.policy.log_std.abs().min() > 0  # it starts at 0
+"""
 WORKED = {
     "tasks": TASKS_WORKED,
     "recipes": RECIPES_WORKED,
     "tutorial": TUTORIAL_WORKED,
     "coming-hour": COMING_HOUR_WORKED,
 }
+WORKED["fleet"] = FLEET_WORKED
 
 
 def blocks(page, language):

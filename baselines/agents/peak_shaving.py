@@ -12,7 +12,7 @@ from baselines.agents.forecasts import peak
 from baselines.agents.learned import shipped
 
 STOPS = np.linspace(0, 1, 5)  # the shares of itself that a site may stop
-# These were chosen on simulated markets 1 to 40, for profit and for the share of the credit.
+# Chosen for profit and credit on simulated:1 to :52, and checked on the real 2021 to 2023.
 WEIGHTS = peak.WEIGHTS._replace(today=-1.3, today_per_lead=1.0)
 LATER_CREDIT = 0.4  # the share to expect if the peak is still to come
 DOWNTIME_PRICE, PRICE_PER_FLEET_SHARE, STEEPNESS = 250, 35_000, 1.5  # the prices are in $/MWh

@@ -14,6 +14,7 @@ NAVIGATION = {
         "docs/environment",
         "docs/site",
         "docs/tasks",
+        "docs/fleet",
         "docs/markets",
         "docs/fetch",
         "docs/data",
