@@ -12,7 +12,6 @@ There is no discount. Nothing here knows what downtime is worth, or when the pea
 
 import io
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from torch import Tensor, nn
 
 from baselines.agents.policies.menus import Contrasts, Menus, best_options
 from baselines.agents.policies.policy import Policy
-from baselines.learning.network import plain_layers
+from baselines.learning.network import perceptron, plain_layers, unit_scale
 from baselines.learning.run import Round
 from cryptoas_gym.tasks import Task
 
@@ -59,7 +58,7 @@ class Critic(nn.Module):
     def __init__(self, is_market: Tensor, slots: int, widths: list[int]) -> None:
         super().__init__()
         self.is_market = is_market  # the inputs that no action changes
-        self.market = network(len(is_market), *widths, slots * (len(_KNOTS) - 1))
+        self.market = perceptron(len(is_market), *widths, slots * (len(_KNOTS) - 1))
         # The knots are in units of the most that one action changes a slot by.
         self.units = nn.Parameter(torch.ones(slots), requires_grad=False)
 
@@ -79,9 +78,8 @@ def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
 
     torch.manual_seed(this.run.seed)
     policy, is_market = untrained_policy(envs, slots)
-    actor = network(
-        len(is_market), *settings.policy["net_arch"], sum(map(len, policy.about["menus"]))
-    )
+    menus = policy.about["menus"]
+    actor = perceptron(len(is_market), *settings.policy["net_arch"], sum(map(len, menus)))
     critic = Critic(is_market, max(len(slots), 1), settings.policy["critic_arch"])
     both = nn.ModuleList([actor, critic])
     optimiser = torch.optim.AdamW(both.parameters(), fused=True)
@@ -109,7 +107,7 @@ def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
             for _ in range(arguments["critic_passes"]):
                 fit_critic(critic, optimiser, explored, twin, arguments)
             values = values + next_values(critic, explored)
-        fit_actor(actor, optimiser, explored, values, policy.about["menus"], arguments)
+        fit_actor(actor, optimiser, explored, values, menus, arguments)
 
     scaling = torch.from_numpy(policy.mean), torch.from_numpy(policy.scale)
     torch.save((both.state_dict(), optimiser.state_dict(), *scaling), buffer := io.BytesIO())
@@ -166,9 +164,8 @@ def fit_critic(
         for played in (one, other):
             values.append(hourly(critic, slopes[:-1], played.states[:-1]))
             later = hourly(critic, slopes[1:], played.of_the_policy(played.next_states))
-            errors.append(
-                played.of_the_policy(played.rewards) + played.goes_on * later - values[-1]
-            )
+            rewards = played.of_the_policy(played.rewards)
+            errors.append(rewards + played.goes_on * later - values[-1])
         error, decay = errors[0] - errors[1], arguments["gae_lambda"] * one.goes_on
         for hour in reversed(range(len(error) - 1)):
             error[hour] += decay[hour] * error[hour + 1]
@@ -176,13 +173,11 @@ def fit_critic(
 
     size = arguments["critic_updates"], arguments["batch_size"]
     for at in zip(*(torch.randint(most, size) for most in targets.shape), strict=True):
-        pair = critic(
-            critic.slopes(one.inputs[at]), torch.stack([one.states[at], other.states[at]])
-        )
-        difference = pair[0] - pair[1]  # where it is large, so is its noise
-        descend(
-            optimiser, ((difference - targets[at]) ** 2 / (3 + difference.detach().abs())).mean()
-        )
+        slopes = critic.slopes(one.inputs[at])
+        pair = critic(slopes, torch.stack([one.states[at], other.states[at]]))
+        difference = pair[0] - pair[1]
+        noise = 3 + difference.detach().abs()  # it grows with the difference
+        descend(optimiser, ((difference - targets[at]) ** 2 / noise).mean())
 
 
 @torch.no_grad()
@@ -225,13 +220,6 @@ def descend(optimiser: Any, loss: Any) -> None:
     optimiser.step()
 
 
-def network(*widths: int) -> nn.Sequential:
-    layers = [nn.Linear(*pair) for pair in pairwise(widths)]
-    layers[-1].weight.data *= 0.1
-    hidden = [part for layer in layers[:-1] for part in (layer, nn.ReLU(inplace=True))]
-    return nn.Sequential(*hidden, layers[-1])
-
-
 def menus_of(task: Task) -> Menus:
     """One program for the whole facility, or none. Then a menu for each other part of the action.
 
@@ -260,8 +248,7 @@ def untrained_policy(envs: Any, slots: list[int]) -> tuple[Policy, Tensor]:
     inputs = policy.read(seen)[0].astype(float)
     spread = inputs.std(axis=0)
     spread[: len(names)][envs.layout.high <= 1] = 0.5  # a share is of unit size already
-    scale = np.where(spread < 1e-6, 0, 1 / spread.clip(1e-6))
     is_market = torch.ones(len(ones))
     is_market[[*slots, *range(len(names), len(names) + len(slots))]] = 0
-    mean, scale = np.array([inputs.mean(axis=0), scale], np.float32)
+    mean, scale = np.array([inputs.mean(axis=0), unit_scale(spread)], np.float32)
     return replace(policy, mean=mean, scale=scale), is_market

@@ -1,6 +1,8 @@
-"""Our networks in Stable-Baselines3, and their export to plain arrays."""
+"""Our networks, in torch and in Stable-Baselines3, and their export to plain arrays."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,80 +26,63 @@ _PEAK_INPUT = 8  # where `site_inputs` has the peak's expected credit
 
 
 class Features(BaseFeaturesExtractor):
-    """`policy.features`, shifted and scaled. Saved models refer to this class by its name."""
+    """A `Policy`'s inputs. Saved models refer to this class and the next by their names."""
 
-    def __init__(self, observation_space: Box, arrays: dict[str, list[float]]) -> None:
-        super().__init__(observation_space, len(arrays["mean"]))
-        self.arrays = {name: torch.tensor(values) for name, values in arrays.items()}
-
-    def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        dollars = torch.sinh(observations) * self.arrays["dollar_weights"]
-        direction = torch.nn.functional.normalize(dollars, dim=-1)
-        both = torch.cat([observations, direction], dim=-1)
-        return (both - self.arrays["mean"]) * self.arrays["scale"]
-
-
-class SiteFeatures(BaseFeaturesExtractor):
-    """A features extractor for the site: a few inputs of unit size, `peak_chance` among them.
-
-    For other rules or programs than the default, pass `task=env.unwrapped.describe()`. Added slots
-    follow as they are. Saved models refer to this class by its name.
-    """
-
-    def __init__(
-        self,
-        observation_space: Box,
-        arrays: dict[str, list[float]] | None = None,
-        task: dict[str, Any] | None = None,
-    ) -> None:
-        about = {"inputs": "site", "task": task or Site().describe()}
-        plain = {"dollar_weights": [], "mean": [0.0], "scale": [1.0]} | (arrays or {})
-        self._policy = Policy(
-            **{k: np.float32(v) for k, v in plain.items()}, layers=[], about=about
-        )
-        inputs, _ = self._policy.read(np.ones(observation_space.shape))
-        super().__init__(observation_space, len(inputs))
-        self.arrays = {name: torch.tensor(values) for name, values in plain.items()}
+    def __init__(self, observation_space: Box, arrays: dict[str, Any], **about: Any) -> None:
+        plain = {name: np.array(values, np.float32) for name, values in arrays.items()}
+        policy = Policy(**plain, layers=[], about=about)
+        super().__init__(observation_space, len(policy.read(np.ones(observation_space.shape))[0]))
+        self.policy = policy
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         # No gradient has to reach the observation, so NumPy can do this part.
-        inputs, _ = self._policy.read(observations.cpu().numpy())
+        inputs, _ = self.policy.read(observations.cpu().numpy())
         return torch.as_tensor(inputs, device=observations.device)
 
 
-def _site_arrays(market: Market, inputs: int) -> dict[str, list[float]]:
+class SiteFeatures(Features):
+    """A features extractor for the site: a few inputs of unit size, `peak_chance` among them.
+
+    For other rules or programs than the default, pass `task=env.unwrapped.describe()`. Added slots
+    follow as they are.
+    """
+
+    def __init__(self, observation_space: Box, arrays: Any = None, task: Any = None) -> None:
+        arrays = arrays or {"dollar_weights": [], "mean": 0, "scale": 1}
+        super().__init__(observation_space, arrays, inputs="site", task=task or Site().describe())
+
+
+def _site_arguments(market: Market, task: dict[str, Any]) -> dict[str, Any]:
     """The task's own inputs are of unit size already. A user's features follow them."""
-    users = market.observations[market.first_row : market.end_row, market.layout.own :].astype(
-        float
-    )
-    own = np.zeros(inputs - users.shape[1])
-    mean, scale = np.append(own, users.mean(axis=0)), np.append(own + 1, _standard(users))
-    return {"dollar_weights": [], "mean": mean.tolist(), "scale": scale.tolist()}
+    users = market.observations[:, market.layout.own :].astype(float)
+    own = np.zeros(SiteFeatures(market.layout.space(), task=task).features_dim - users.shape[1])
+    mean, scale = np.append(own, users.mean(axis=0)), np.append(own + 1, unit_scale(users.std(0)))
+    arrays = {"dollar_weights": [], "mean": mean.tolist(), "scale": scale.tolist()}
+    return {"arrays": arrays, "task": task}
 
 
-def _standard(users: Array) -> Array:
-    """The factors that give a user's features one size, whatever their units."""
-    spread = users.std(axis=0)
+def unit_scale(spread: Array) -> Array:
+    """The factors that give inputs one size, whatever their units. A constant gets 0."""
     return np.where(spread < 1e-6, 0, 1 / np.maximum(spread, 1e-6))
 
 
-def _feature_arrays(market: Market) -> dict[str, list[float]]:
+def _feature_arguments(market: Market) -> dict[str, Any]:
     slots, count = market.layout.slots, len(market.layout.names)
     weights = np.zeros(count, np.float32)
     for group in ("prices", "day_ahead_price", "revenues", "last_real_time_price"):
         weights[slots[group]] = 1
-    seen = features(market.observations[market.first_row : market.end_row], weights).astype(float)
+    seen = features(market.observations, weights).astype(float)
     gain = np.repeat([_LEVEL_GAIN, _DIRECTION_GAIN], count)
     # With a few years of data, the date is a way to memorise spikes. Old deployments are noise.
     gain[[market.layout.names.index(name) for name in ("year_sin", "year_cos")]] = 0
     gain[slots["last_deployment"]] = 0
     spread = seen.std(axis=0)
     scale = np.where(spread < 1e-6, 0, gain / np.maximum(spread, 0.3))
-    scale[market.layout.own : count] = _standard(seen[:, market.layout.own : count])
+    scale[market.layout.own : count] = unit_scale(spread[market.layout.own : count])
     for name in slots.keys() & market.task.state:  # the market's observations lack the state
         scale[slots[name]] = 1
     arrays = {"dollar_weights": weights, "mean": seen.mean(axis=0), "scale": scale}
-    return {name: array.tolist() for name, array in arrays.items()}
+    return {"arrays": {name: array.tolist() for name, array in arrays.items()}}
 
 
 def algorithm_class(algorithm: str) -> Any:
@@ -107,14 +92,10 @@ def algorithm_class(algorithm: str) -> Any:
 def new_model(algorithm: str, settings: Settings, env: SB3VecEnv, seed: int) -> Any:
     market, task = unwrap(env.env).market, unwrap(env.env).describe()
     is_site = has_downtime(market.task)
-    if is_site:
-        inputs = SiteFeatures(market.layout.space(), task=task).features_dim
-        extractor = {"arrays": _site_arrays(market, inputs), "task": task}
-    policy = settings.policy | {
-        "activation_fn": torch.nn.ReLU,
-        "features_extractor_class": SiteFeatures if is_site else Features,
-        "features_extractor_kwargs": extractor if is_site else {"arrays": _feature_arrays(market)},
-    }
+    kind = SiteFeatures if is_site else Features
+    given = _site_arguments(market, task) if is_site else _feature_arguments(market)
+    extractor = {"features_extractor_class": kind, "features_extractor_kwargs": given}
+    policy = settings.policy | extractor | {"activation_fn": torch.nn.ReLU}
     arguments = dict(settings.arguments)
     if settings.action_noise:
         zeros = np.zeros(len(market.task.programs) + len(market.task.actions))
@@ -145,7 +126,7 @@ def _initialise_site_actor(layers: list[torch.nn.Linear], task: Task) -> None:
     last.weight[: len(stops), 0] = torch.tensor(np.where(stops, 1.5, -0.5))
 
 
-def actor_parts(model: Any) -> tuple[Features | SiteFeatures, list[torch.nn.Linear]]:
+def actor_parts(model: Any) -> tuple[Features, list[torch.nn.Linear]]:
     """What lies between an observation and the deterministic action."""
     if isinstance(model, stable_baselines3.PPO):
         actor: Any = model.policy
@@ -157,6 +138,14 @@ def actor_parts(model: Any) -> tuple[Features | SiteFeatures, list[torch.nn.Line
     return actor.features_extractor, [m for m in modules if isinstance(m, torch.nn.Linear)]
 
 
+def perceptron(*widths: int) -> torch.nn.Sequential:
+    """Linear layers with ReLU between them. Its outputs start small."""
+    layers = [torch.nn.Linear(*pair) for pair in pairwise(widths)]
+    layers[-1].weight.data *= 0.1
+    hidden = [part for layer in layers[:-1] for part in (layer, torch.nn.ReLU(inplace=True))]
+    return torch.nn.Sequential(*hidden, layers[-1])
+
+
 def plain_layers(modules: Iterable[torch.nn.Module]) -> list[tuple[Array32, Array32]]:
     """The linear layers' weights and biases, as a `Policy` holds them."""
     linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
@@ -166,9 +155,5 @@ def plain_layers(modules: Iterable[torch.nn.Module]) -> list[tuple[Array32, Arra
 def export(model: Any) -> Policy:
     """The model's deterministic policy, for NumPy."""
     extractor, layers = actor_parts(model)
-    about = {"inputs": "site"} if isinstance(extractor, SiteFeatures) else {}
-    return Policy(
-        **{name: array.numpy() for name, array in extractor.arrays.items()},
-        layers=plain_layers(layers),
-        about=about | {"squash": bool(model.policy.squash_output)},
-    )
+    about = extractor.policy.about | {"squash": bool(model.policy.squash_output)}
+    return replace(extractor.policy, layers=plain_layers(layers), about=about)

@@ -6,7 +6,6 @@ torch can differentiate it. There is no critic and no exploration.
 """
 
 import io
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from baselines.agents.policies.pathwise import PRICE_OUTPUTS, Known, Outlook, kn
 from baselines.agents.policies.policy import Policy
 from baselines.agents.policies.site_inputs import market_inputs, peak_value
 from baselines.evaluation.rollout import period_outcomes
-from baselines.learning.network import plain_layers
+from baselines.learning.network import perceptron, plain_layers
 from baselines.learning.run import Round
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.model import exposure
@@ -84,10 +83,7 @@ def _backpropagate(
 ) -> Tensor:
     """What a little more `off` in each hour adds to the profit of all later hours."""
     # Where two programs nearly tie, these slopes are huge, and would swamp the rest.
-    off_by_left, off_by_last = (
-        off_by_left.clip(-_MOST_SLOPE, _MOST_SLOPE),
-        off_by_last.clip(-_MOST_SLOPE, _MOST_SLOPE),
-    )
+    off_by_left, off_by_last = np.clip([off_by_left, off_by_last], -_MOST_SLOPE, _MOST_SLOPE)
     later = np.zeros_like(profit_by_left)
     worth_of_downtime = worth_of_being_off = 0.0
     for t in reversed(range(len(later))):
@@ -152,14 +148,10 @@ def as_months(env: Any, seed: int) -> MonthBatch:
 def new_network(months: MonthBatch, widths: list[int]) -> torch.nn.Sequential:
     """It starts as a sensible rule: mean deployments, and downtime at 150 $/MWh if on pace."""
     programs = months.exposures.shape[-1]
-    layers: list[torch.nn.Module] = []
-    for inputs, outputs in pairwise([months.inputs.shape[-1], *widths]):
-        layers += [torch.nn.Linear(inputs, outputs), torch.nn.ReLU()]
-    last = torch.nn.Linear(widths[-1], 2 * programs + PRICE_OUTPUTS)
+    network = perceptron(months.inputs.shape[-1], *widths, 2 * programs + PRICE_OUTPUTS)
     mean_exposures = months.exposures.mean(dim=(0, 1)).logit(eps=1e-3)
-    last.weight.data *= 0.1
-    last.bias.data = torch.cat([mean_exposures, torch.zeros(programs + PRICE_OUTPUTS)])
-    return torch.nn.Sequential(*layers, last)
+    network[-1].bias.data = torch.cat([mean_exposures, torch.zeros(programs + PRICE_OUTPUTS)])
+    return network
 
 
 def export(network: torch.nn.Sequential, env: Any) -> Policy:

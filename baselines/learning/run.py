@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import check_count
-from cryptoas_gym.table import SITE_COLUMNS, TIMEZONE, describe_origin, has_hash, table_hash
+from cryptoas_gym.table import SITE_COLUMNS, TIMEZONE, has_hash, table_hash
 from cryptoas_gym.tasks import Task
 from cryptoas_gym.tasks.identity import differences
 from cryptoas_gym.tasks.registry import TaskArgument, env_id, make_task
@@ -92,15 +92,6 @@ class TrainingRun:
             "timezone": self.timezone,
             **train.unwrapped.describe(),
             "data_hash": table_hash(self.table, reads_load=self.reads_load),
-        }
-
-    def new_record(self) -> Record:
-        return {
-            "format": FORMAT,
-            "definition": self.definition(),
-            "data": describe_origin(self.table),
-            "settings": asdict(self.settings),
-            "finished": False,
         }
 
 

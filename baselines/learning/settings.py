@@ -34,36 +34,21 @@ class Settings:
         return self.num_envs * int(self.arguments.get("n_steps", 32))
 
 
-# In the paper's task and the market task, actions do not change later hours: the discount is 0.
+# Where actions do not change later hours, the discount is 0.
+_PPO = {"gamma": 0.0, "n_steps": 32, "batch_size": 2048, "n_epochs": 4}
+_OFF_POLICY = {"gamma": 0.0, "batch_size": 512}
+_ONE_CRITIC = {"net_arch": [64, 64], "n_critics": 1}
 SETTINGS = {
     "ppo": Settings(
         steps=4_000_000,
         num_envs=256,
         learning_rate=3e-3,
-        arguments={
-            "gamma": 0.0,
-            "n_steps": 32,
-            "batch_size": 2048,
-            "n_epochs": 4,
-            "clip_range": 0.4,
-            "ent_coef": 0.02,
-        },
+        arguments=_PPO | {"clip_range": 0.4, "ent_coef": 0.02},
         policy={"net_arch": [64, 64]},
     ),
-    "sac": Settings(
-        steps=1_500_000,
-        num_envs=128,
-        learning_rate=3e-3,
-        arguments={"gamma": 0.0, "batch_size": 512, "ent_coef": 0.003},
-        policy={"net_arch": [64, 64], "n_critics": 1},
-    ),
+    "sac": Settings(1_500_000, 128, 3e-3, _OFF_POLICY | {"ent_coef": 0.003}, _ONE_CRITIC),
     "td3": Settings(
-        steps=1_500_000,
-        num_envs=128,
-        learning_rate=2e-3,
-        arguments={"gamma": 0.0, "batch_size": 512, "policy_delay": 4},
-        policy={"net_arch": [64, 64], "n_critics": 1},
-        action_noise=0.5,
+        1_500_000, 128, 2e-3, _OFF_POLICY | {"policy_delay": 4}, _ONE_CRITIC, action_noise=0.5
     ),
     "counterfactual": Settings(
         steps=7_900_000,
@@ -87,19 +72,11 @@ SETTINGS = {
     ),
 }
 SITE_SETTINGS = {
-    "ppo": Settings(
+    "ppo": replace(
+        SETTINGS["ppo"],
         steps=1_000_000,
-        num_envs=256,
-        learning_rate=3e-3,
-        arguments={
-            "gamma": 0.0,
-            "gae_lambda": 0.5,  # it matters only with a --discount above 0
-            "n_steps": 32,
-            "batch_size": 2048,
-            "n_epochs": 4,
-            "clip_range": 0.3,
-            "ent_coef": 0.005,
-        },
+        # `gae_lambda` matters only with a --discount above 0.
+        arguments=_PPO | {"gae_lambda": 0.5, "clip_range": 0.3, "ent_coef": 0.005},
         policy={"net_arch": [64, 64], "log_std_init": -0.9},
         rounds=5,
     ),

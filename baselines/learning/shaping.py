@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from baselines.agents.policies.site_inputs import peak_value
 from baselines.learning.augment import settled
 from baselines.learning.settings import has_downtime
-from cryptoas_gym.envs.base import MarketEnvBase, unwrap
+from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.envs.hour import Hour
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.model.arrays import Array, Indices
@@ -22,7 +22,31 @@ _PACE = 0.05
 _SOFTENING = 0.004  # keeps the last MWh's price finite
 
 
-class ShapeSiteReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+class _Shaping:
+    """What the wrappers of one environment and of many share."""
+
+    env: Any
+
+    def _attach(self, observation_space: gymnasium.Space[Any]) -> None:
+        self._site = unwrap(self.env)
+        if not has_downtime(self._site.task):
+            raise InputError("This shapes the site task's reward. For others, use ScaleReward.")
+        if observation_space != self._site.layout.space():
+            raise InputError("Apply this wrapper first, and those that change observations after.")
+
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(**arguments)
+        self._hour = self._site.decode(observation)
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observation, _, terminated, truncated, info = self.env.step(action)
+        shaped = shaped_reward(self._site.task, self._hour, settled(info))
+        self._hour = self._site.decode(observation)
+        return observation, shaped, terminated, truncated, info
+
+
+class ShapeSiteReward(_Shaping, gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """Pay each hour what it is expected to bring later, and bring spikes down to size.
 
     An hour off is credited with its `peak_chance`, in place of the month's late credit, and is
@@ -33,39 +57,17 @@ class ShapeSiteReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorAr
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._site = _checked(unwrap(env), env.observation_space)
-
-    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(**arguments)
-        self._hour = self._site.decode(observation)
-        return observation, info
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        observation, _, terminated, truncated, info = self.env.step(action)
-        shaped = float(shaped_reward(self._site.task, self._hour, info))
-        self._hour = self._site.decode(observation)
-        return observation, shaped, terminated, truncated, info
+        self._attach(env.observation_space)
 
 
-class ShapeSiteRewardVector(VectorWrapper):
+class ShapeSiteRewardVector(_Shaping, VectorWrapper):
     """`ShapeSiteReward` for our vector environment, with `autoreset_mode="SameStep"`."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        self._site = _checked(unwrap(env), env.single_observation_space)
+        self._attach(env.single_observation_space)
         if env.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:
             raise InputError("Pass autoreset_mode='SameStep' to gymnasium.make_vec, or 'Disabled'.")
-
-    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
-        observations, info = self.env.reset(**arguments)
-        self._hour = self._site.decode(observations)
-        return observations, info
-
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, _, terminated, truncated, info = self.env.step(actions)
-        shaped = shaped_reward(self._site.task, self._hour, settled(info))
-        self._hour = self._site.decode(observations)
-        return observations, shaped, terminated, truncated, info
 
 
 def shaped_reward(task: Any, hour: Hour, info: Mapping[str, Any]) -> Array:
@@ -99,13 +101,3 @@ def _scale(hour: Hour, expected_credit: Array) -> Array:
     stakes = 20 + 0.3 * np.abs(hour.prices).max(axis=-1) + 0.1 * energy + 0.2 * expected_credit
     scale: Array = 50 * (stakes / 50) ** 0.7
     return scale
-
-
-def _checked(site: MarketEnvBase, space: gymnasium.Space[Any]) -> MarketEnvBase:
-    if not has_downtime(site.task):
-        raise InputError(
-            f"This shapes the site task's reward. For {site.task.name}, use ScaleReward."
-        )
-    if space != site.layout.space():
-        raise InputError("Apply this wrapper first, and those that change observations around it.")
-    return site

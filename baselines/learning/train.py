@@ -8,7 +8,7 @@ import math
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from baselines.evaluation.rollout import evaluate
 from baselines.learning.augment import training_table
 from baselines.learning.run import (
     CHECKPOINT_FILE,
+    FORMAT,
     MODEL_FILE,
     RECORD_FILE,
     Record,
@@ -33,6 +34,7 @@ from baselines.learning.settings import MODULES, STABLE_BASELINES, Settings
 from cryptoas_gym.envs.base import unwrap
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path, make_folder, write_bytes, write_json
+from cryptoas_gym.table import describe_origin
 
 Curve = list[dict[str, float]]
 # From what the last round saved, which is empty at first, to what this one saves, and its policy.
@@ -46,7 +48,14 @@ def train(
     record = read_record(folder, run)
     if record is None:
         make_folder(folder)
-        record = run.new_record() | {"versions": package_versions("stable-baselines3", "torch")}
+        record = {
+            "format": FORMAT,
+            "definition": run.definition(),
+            "data": describe_origin(run.table),
+            "settings": asdict(run.settings),
+            "finished": False,
+            "versions": package_versions("stable-baselines3", "torch"),
+        }
         write_json(folder / RECORD_FILE, record)
     if not record["finished"]:
         with _one_thread():

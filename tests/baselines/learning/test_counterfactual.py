@@ -69,7 +69,7 @@ def test_both_plays_meet_the_same_hours_and_each_option_is_paid_as_a_step_would_
     envs = TrainingRun("counterfactual", None, "site").vector_env(4, small_table(62))
     slots = [envs.layout.slots[name].start for name in Site.state[:3]]
     policy, is_market = learner.untrained_policy(envs, slots)
-    actor = learner.network(len(is_market), 10)
+    actor = learner.perceptron(len(is_market), 10)
     actor[0].weight.data *= 0
     actor[0].bias.data = learner.torch.eye(10)[5]  # curtail, and no regulation
     explored, twin = (learner.play(envs, actor, policy, slots, 0, 20, e) for e in (0.3, 0))

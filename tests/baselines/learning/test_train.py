@@ -105,7 +105,7 @@ def test_shipped_policies_act_as_stable_baselines3_does_with_their_weights(path)
     policy, envs = load_policy(path), vec_env(IDS[path.stem.startswith("market")], 64)
     model = new_model(policy.about["algorithm"], Settings(**policy.about["settings"]), envs, seed=0)
     extractor, layers = actor_parts(model)
-    extractor.arrays = {name: torch.tensor(getattr(policy, name)) for name in extractor.arrays}
+    extractor.policy = policy
     for layer, (matrix, biases) in zip(layers, policy.layers, strict=True):
         layer.load_state_dict({"weight": torch.tensor(matrix.T), "bias": torch.tensor(biases)})
     observations = envs.env.market.observations
