@@ -6,8 +6,10 @@ import shutil
 from pathlib import Path
 from unittest.mock import ANY
 
+import gymnasium
 import pytest
 
+import baselines
 from cryptoas_gym import load_data
 from cryptoas_gym.table import table_hash
 
@@ -60,3 +62,9 @@ def test_the_site_tasks_policies_and_results(cryptoas, monkeypatch):
         for own in (score, score.get("difference"), score.get("difference_from_ssgd")):
             (own or {})["interval"] = [ANY, ANY]  # corrected: they counted the credit as luck
     assert_holds(json.loads(found.stdout), stored)
+
+
+def test_a_policy_that_chooses_from_menus():
+    env = gymnasium.make("CryptoASSite-v0", data=STORED / "site" / "table.parquet", period="all")
+    agent = baselines.make_agent(STORED / "site" / "counterfactual.npz", env)
+    assert baselines.evaluate(agent, env).profit_per_hour == pytest.approx(20_302.73, rel=1e-3)

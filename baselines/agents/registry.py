@@ -46,9 +46,11 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "peak_rule": PeakRule,
     "operator": Operator,
     "planner": Planner,
+    "plain_ppo": partial(shipped, "plain_ppo"),
     "ppo": partial(shipped, "ppo"),
     "sac": partial(shipped, "sac"),
     "pathwise": partial(shipped, "pathwise"),
+    "counterfactual": partial(shipped, "counterfactual"),
     "oracle": Oracle,
 }
 

@@ -52,6 +52,8 @@ _AGENT_LINES = {
     "operator": ("#E69F00", "-."),
     "planner": ("#0072B2", "-"),
     "pathwise": ("#D55E00", "-"),
+    "counterfactual": ("#009E73", "-"),
+    "plain_ppo": ("#CC6677", ":"),
 }
 _PROGRAM_COLOURS = {
     "price_responsive": "#0072B2",
