@@ -10,7 +10,7 @@ from baselines.evaluation import statistics
 from baselines.evaluation.entries import Method
 from baselines.evaluation.provenance import span
 from baselines.evaluation.rollout import Result
-from baselines.report.prose import conclusion
+from baselines.report.render import conclusion
 from cryptoas_gym.envs.market import Market
 from cryptoas_gym.errors import unknown
 from cryptoas_gym.model.arrays import Array, Indices

@@ -12,7 +12,7 @@ _TEMPLATES = jinja2.Environment(
     autoescape=jinja2.select_autoescape(["html.jinja"]),
     trim_blocks=True,
 )
-_TEMPLATES.filters |= vars(tables)  # its functions, by name
+_TEMPLATES.filters |= vars(prose) | vars(tables)  # their functions, by name
 
 
 class Page(NamedTuple):
@@ -28,6 +28,11 @@ class Page(NamedTuple):
     def render(self, suffix: str, **more: Any) -> str:
         """As "txt", "md", "tex" or "html"."""
         return _TEMPLATES.get_template(f"page.{suffix}.jinja").render(page=self, **more)
+
+
+def conclusion(summary: prose.Summary) -> str:
+    text = _TEMPLATES.get_template("conclusion.jinja").render(summary, summary=summary)
+    return " ".join(text.split())
 
 
 def paragraphs(template: str, summary: prose.Summary, **more: Any) -> list[str]:
