@@ -40,9 +40,9 @@ class FleetEnv(ParallelEnv):  # type: ignore[misc]
                 f"The fleet's {self.capacity_mw:,g} MW are part of the grid's load, so each hour "
                 "needs a system_load above that. Add it, or give fewer sites."
             )
-        spaces = [site.observation_space for site in self.sites.values()]
+        spaces = list(map(self.observation_space, self.sites))
         self.state_space = Box(*np.hstack([(space.low, space.high) for space in spaces]))
-        sizes = {site.action_space.shape[0] for site in self.sites.values()}
+        sizes = {self.action_space(name).shape[0] for name in self.sites}
         self._check = ActionCheck(market.task, (len(spaces), sizes.pop() if len(sizes) == 1 else 0))
         self._markets = {site.market for site in self.sites.values()}
         self._mark_peak(slice(None), False)
@@ -147,7 +147,7 @@ def _make_sites(sites: Any, arguments: dict[str, Any]) -> list[CryptoASEnv]:
     if not isinstance(sites, list | tuple):
         check_count("sites, unless it is a list of facilities,", sites)
         sites = [arguments.pop("facility", None)] * sites
-    if not sites or "facility" in arguments:
+    if not sites or arguments.pop("facility", None) is not None:
         raise InputError("List one or more facilities as sites, or give a number and a facility.")
     made: list[CryptoASEnv] = []
     for facility in sites:

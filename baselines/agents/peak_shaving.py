@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from baselines.agents.base import Agent
-from baselines.agents.best_reserve import reserves_of
+from baselines.agents import base, best_reserve, learned
 from baselines.agents.forecasts import peak
-from baselines.agents.learned import shipped
 
 STOPS = np.linspace(0, 1, 5)  # the shares of itself that a site may stop
 # Chosen for profit and credit on simulated:1 to :52, and checked on the real 2021 to 2023.
@@ -18,12 +16,12 @@ LATER_CREDIT = 0.4  # the share to expect if the peak is still to come
 DOWNTIME_PRICE, PRICE_PER_FLEET_SHARE, STEEPNESS = 250, 35_000, 1.5  # the prices are in $/MWh
 
 
-class PeakShaving(Agent):
+class PeakShaving(base.Agent):
     """It assumes that `fleet_mw` of sites, itself included, all do as it does."""
 
     def __init__(self, env: Any, *, fleet_mw: float) -> None:
         super().__init__(env)
-        self.pathwise, market = shipped("pathwise", env, transfer=True), env.unwrapped.market
+        self.pathwise, market = learned.shipped("pathwise", env, transfer=True), env.market
         self.seen, self.transferred = self.pathwise.seen, self.pathwise.transferred
         known_mw = market.table["load_forecast"].iloc[: market.first_row + 24]
         self.fleet_share = fleet_mw / known_mw.tail(366 * 24).max()  # as loads are observed
@@ -60,7 +58,7 @@ class PeakShaving(Agent):
     def _cost(self, hour: Any) -> Any:
         """Of each MW stopped: the reserve and the mining that it forgoes, and its downtime."""
         margin = hour.revenues.mean() - (hour.day_ahead_price + hour.last_real_time_price) / 2
-        forgone = max((hour.prices * reserves_of(self.task)).max() + margin, 0)
+        forgone = max((hour.prices * best_reserve.reserves_of(self.task)).max() + margin, 0)
         even_mwh, half_mwh = self.task.allowance_mwh(hour.site.hours_left), self.capacity_mw / 2
         pace = (hour.state.downtime_left_mwh + half_mwh) / (even_mwh + half_mwh)
         price = DOWNTIME_PRICE + PRICE_PER_FLEET_SHARE * self.fleet_share

@@ -1,6 +1,6 @@
 """`cryptoas fleet`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -14,6 +14,8 @@ def fleet(
     zone: options.Zone = "LZ_WEST",
     period: options.Period = "test",
     facility: options.Facility = None,
+    features: options.Features = None,
+    timezone: options.Timezone = None,
     seed: Annotated[int, Option(min=0, help="Fixes every random draw.")] = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -21,9 +23,11 @@ def fleet(
     from baselines.evaluation.fleet import evaluate_fleet
     from cryptoas_gym.fleet import parallel_env
     from cryptoas_gym.names import exists, split_outside_brackets
+    from cryptoas_gym.table import TIMEZONE
 
     sources, names = [data] if exists(data) else options.split(data), split_outside_brackets(agents)
-    given = {"zone": zone, "period": period, "facility": facility}
+    given: dict[str, Any] = {"zone": zone, "period": period, "timezone": timezone or TIMEZONE}
+    given |= {"facility": facility, "features": options.parse_features(features)}
     with console.working():
         fleets = [parallel_env(sites, data=source, **given) for source in sources]
         table = evaluate_fleet(names * sites if len(names) == 1 else names, fleets, seed=seed)

@@ -33,6 +33,7 @@ def evaluate_fleet(agents: Any, fleets: Any, *, seed: int = 0) -> pd.DataFrame:
         markets[str(number)] = pooled.market_record(fleet.market) | {"scores": scores}
     found = pooled.pool(markets, None)
     table = pd.DataFrame.from_dict(found["agents"], "index")[["profit_per_hour", "interval"]]
+    table[["interval_low", "interval_high"]] = table.pop("interval").tolist()
     table["interval_is_95"] = found["interval_is_95"]
     return table.join(pd.concat(peaks).groupby(level=0).mean())
 
@@ -47,13 +48,12 @@ def _play(agents: Any, fleet: Any, seed: int) -> dict[str, pd.DataFrame]:
         if (entry := entries.make_entry(agent, site)).is_twin:
             raise InputError(f"For {given}, make the fleet with features={entry.env.features}.")
         # Alike sites with one stateless policy stay alike, so the first acts for them all.
-        key = (given, site.market) if is_ours or entries.is_stateless(entry) else name
-        if key not in acts:
+        keys[name] = (given, site.market) if is_ours or entries.is_stateless(entry) else name
+        if (key := keys[name]) not in acts:
             acts[key] = name, acting.as_function(entry.agent, site, site.observe(), site.observe())
             if isinstance(entry.agent, Agent):
                 runners[name] = episode.AgentRunner(entry.agent, site, seed + number)
                 runners[name].start()
-        keys[name] = key
     for row in range(fleet.market.first_row, fleet.market.end_row):
         grids = {name: fleet.sites[name].decode(observations[name]).site for name in runners}
         chosen = {key: act(observations[name]) for key, (name, act) in acts.items()}

@@ -16,6 +16,7 @@ from cryptoas_gym.tasks.registry import make_task
 from tests.cryptoas_gym.test_fleet import CURTAIL, SMALL, june, make
 from tests.markets import seeds
 
+INTERVAL = ["interval_low", "interval_high"]
 JULY = "2031-07-01:2031-08-01"
 
 
@@ -61,7 +62,7 @@ def test_without_the_peak_each_site_scores_as_it_would_alone():
     assert table["profit_per_hour"].iloc[[0, 2]].tolist() == pytest.approx(
         [result.profit_per_hour] * 2
     )
-    assert table.loc["site_0", "interval"] == pytest.approx(result.interval)
+    assert table.loc["site_0", INTERVAL].tolist() == pytest.approx(result.interval)
     assert table["profit_per_hour"].nunique() == 3 and table["credit_share"].isna().all()
 
 
@@ -71,7 +72,7 @@ def test_markets_are_pooled_as_compare_pools_them():
     envs = [gymnasium.make("CryptoASSite-v0", **market) for market in markets]
     score = compare(["best_reserve"], envs).summary["agents"]["best_reserve"]
     assert table.loc["fleet", "profit_per_hour"] == pytest.approx(score["profit_per_hour"])
-    assert table.loc["fleet", "interval"] == pytest.approx(score["interval"])
+    assert table.loc["fleet", INTERVAL].tolist() == pytest.approx(score["interval"])
     assert table["peak_fall_mw"].isna().all()  # May has no peak
 
 
