@@ -5,8 +5,7 @@ from typing import Annotated
 import typer
 
 from baselines.cli.console import err, out, progress_bar
-from baselines.cli.data_fetch import fetch
-from baselines.cli.data_import import import_files
+from baselines.cli.data_tables import fetch, import_files
 
 app = typer.Typer(help="Download, fetch, import and inspect market data.", no_args_is_help=True)
 app.command()(fetch)

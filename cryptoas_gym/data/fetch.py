@@ -13,26 +13,18 @@ from urllib.parse import urlsplit
 
 import pandas as pd
 
+from cryptoas_gym import table as market_table
 from cryptoas_gym.data import providers
 from cryptoas_gym.data.download import cache_dir, store, tidy
 from cryptoas_gym.data.ercot import ZONES
 from cryptoas_gym.data.providers import OnShare, Piece, new_year
 from cryptoas_gym.data.web import Client, WebError, is_url
 from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.importing.hours import runs, stretches
 from cryptoas_gym.importing.importer import import_data, series_in
 from cryptoas_gym.importing.schemas import PROGRAMS
 from cryptoas_gym.importing.span import MAX_FILL_HOURS, fill_gaps
-from cryptoas_gym.table import (
-    BITCOIN_COLUMNS,
-    DEFAULT_ZONE,
-    HOUR,
-    LOAD_COLUMNS,
-    TIMEZONE,
-    check_table,
-    hours_of,
-    unix_seconds,
-)
+from cryptoas_gym.importing.times import runs, stretches, time_index
+from cryptoas_gym.table import BITCOIN_COLUMNS, DEFAULT_ZONE, HOUR, LOAD_COLUMNS, TIMEZONE, hours_of
 
 FIRST_YEAR = 2011
 HUBS = ("HB_BUSAVG", "HB_HOUSTON", "HB_HUBAVG", "HB_NORTH", "HB_PAN", "HB_SOUTH", "HB_WEST")
@@ -106,7 +98,7 @@ def fetch_data(
         yours = {"series": ", ".join(sorted(given)), "provider": "your files"}
         records.append(yours | _record(", ".join(map(str, with_files))))
     table.attrs |= {"sources": records, "notes": table.attrs["notes"] + notes}
-    return check_table(table, "The fetched table")
+    return market_table.check_table(table, "The fetched table")
 
 
 def _now() -> pd.Timestamp:
@@ -221,12 +213,11 @@ def _for_import(
     archives: list[Path], bitcoin: list[Path], zone: str, given: set[str], scratch: Path
 ) -> list[Path]:
     """The import refuses files that disagree, so each figure must come only once."""
-    replaced = given & set(PROGRAMS)
-    shared = [path for path in archives if replaced and providers.PROGRAM_ARCHIVE in path.name]
+    replaced, (_, report) = given & set(PROGRAMS), providers.ARCHIVES["reg_up_price"]
+    shared = [path for path in archives if replaced and report in path.name]
     for name, values in series_in(shared, zone).items() if shared else ():
         if name not in replaced:
-            times = pd.to_datetime(values.index, unit="s", utc=True).rename("time")
-            table = values.set_axis(times).to_frame(name)
+            table = values.set_axis(time_index(values.index)).to_frame(name)
             table.attrs["origin"] = "real"
             table.to_parquet(scratch / f"{name}.parquet")
     if bitcoin:  # neighbouring years share a day
@@ -260,10 +251,10 @@ def _within(table: pd.DataFrame, years: list[int]) -> pd.DataFrame:
 
 def _add_load(table: pd.DataFrame, paths: list[Path]) -> None:
     """Load never shortens the table, since only the site task needs it."""
-    hours, notes = unix_seconds(hours_of(table)), table.attrs["notes"]
+    hours, notes = market_table.unix_seconds(hours_of(table)), table.attrs["notes"]
     rows = _joined(paths) if paths else pd.DataFrame(columns=LOAD_COLUMNS, dtype=float)
     times = pd.DatetimeIndex(pd.to_datetime(rows.index, utc=True))
-    rows = rows.set_axis(unix_seconds(times)).reindex(hours)
+    rows = rows.set_axis(market_table.unix_seconds(times)).reindex(hours)
     for name in (name for name in LOAD_COLUMNS if name not in table):
         gaps = [gap for gap in runs(hours[rows[name].isna()]) if len(gap) <= MAX_FILL_HOURS]
         values = fill_gaps(rows[name], gaps, hours, notes)

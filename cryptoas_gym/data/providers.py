@@ -1,13 +1,11 @@
-"""The public sources of `cryptoas data fetch`, each as pieces that can be cached.
-
-`docs/fetch.md` says what each address and reply was checked against.
-"""
+"""The public sources of `cryptoas data fetch`, as pieces to cache. See `providers.toml`."""
 
 import csv
 import io
 import json
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
@@ -23,26 +21,9 @@ from cryptoas_gym.importing.importer import series_in
 from cryptoas_gym.importing.span import MAX_FILL_HOURS
 from cryptoas_gym.table import HOUR, TIMEZONE
 
-TERMS = {
-    "ERCOT": "Prices: ERCOT. Its raw public data may be used in compilations, charts and analyses "
-    "(https://www.ercot.com/help/terms). Its robots.txt is reported to disallow the addresses that "
-    "`cryptoas data fetch` uses. To keep off them, download the archives and pass --with FILE.",
-    "EIA": "Load and its forecast: the US Energy Information Administration's Form EIA-930, in the "
-    "public domain. Credit the EIA.",
-    "Coin Metrics": "Bitcoin: Coin Metrics community data, licence CC BY-NC 4.0: not for "
-    "commercial use. `cryptoas data fetch --with FILE` takes your own figures instead.",
-}
+_FILE = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+TERMS, ARCHIVES, _URLS = _FILE["terms"], _FILE["archives"], _FILE["addresses"]
 FIRST_LOAD_HOUR = pd.Timestamp("2015-07-01", tz=TIMEZONE)
-PROGRAM_ARCHIVE = "DAMASMCPC"
-_ARCHIVES = {
-    "real_time_price": (13061, "RTMLZHBSPP"),
-    "day_ahead_price": (13060, "DAMLZHBSPP"),
-    "reg_up_price": (13091, PROGRAM_ARCHIVE),
-}
-_ERCOT_LIST = "https://www.ercot.com/misapp/servlets/IceDocListJsonWS?reportTypeId={}&_{}"
-_ERCOT_FILE = "https://www.ercot.com/misdownload/servlets/mirDownload?doclookupId={}"
-_EIA_FILE = "https://www.eia.gov/electricity/gridmonitor/sixMonthFiles/{}"
-_COIN_METRICS = "https://community-api.coinmetrics.io/v4/timeseries/asset-metrics?{}"
 _METRICS = ["PriceUSD", "IssTotNtv", "FeeTotNtv", "HashRate"]
 _MAX_PAGES = 400  # more than a year has days
 _EIA_TIME, _EIA_FORECAST = "UTC Time at End of Hour", "Demand Forecast (MW)"
@@ -75,11 +56,11 @@ def _span(year: int) -> tuple[pd.Timestamp, pd.Timestamp]:
 
 def ercot_archives(client: Client, years: list[int], zone: str, series: str) -> Iterator[Piece]:
     """A ZIP a year, for all zones and hubs: the report that holds this series."""
-    report, name = _ARCHIVES[series]
+    report, name = ARCHIVES[series]
 
     @cache
     def listed() -> list[tuple[pd.Timestamp, str, str]]:
-        url = _ERCOT_LIST.format(report, int(time.time()))  # the time gets past stale caches
+        url = _URLS["ercot_list"].format(report=report, now=int(time.time()))
         body = client.get(url)
         with expecting("ERCOT's list of a report's files", client.address(url), body):
             entries = json.loads(body)["ListDocsByRptTypeRes"]["DocumentList"]
@@ -91,7 +72,7 @@ def ercot_archives(client: Client, years: list[int], zone: str, series: str) -> 
     def newest(year: int) -> Edition:
         if own := [file for file in listed() if file[1].endswith(f"{year}.zip")]:
             published, _, number = max(own)
-            return _ERCOT_FILE.format(number), published.isoformat()
+            return _URLS["ercot_file"].format(number=number), published.isoformat()
         held = ", ".join(sorted({file[1].removesuffix(".zip")[-4:] for file in listed()}))
         raise InputError(
             f"ERCOT's report {report} ({name}) has no archive of {year}. It lists: "
@@ -122,7 +103,8 @@ def eia_halves(years: list[int]) -> Iterator[Piece]:
         for months, start, end in halves:
             if start >= FIRST_LOAD_HOUR:
                 name = f"EIA930_BALANCE_{year}_{months}.csv"
-                yield Piece(name, start, end, _EIA_FILE.format(name), _read_eia, _eia_hours)
+                url = _URLS["eia_file"].format(name=name)
+                yield Piece(name, start, end, url, _read_eia, _eia_hours)
 
 
 def _read_eia(client: Client, url: str, on_share: OnShare) -> bytes:
@@ -154,11 +136,8 @@ def _eia_hours(content: bytes) -> pd.DatetimeIndex:
 def coin_metrics_years(years: list[int]) -> Iterator[Piece]:
     """A row a UTC day. A year's first hours need the day before it."""
     for year in years:
-        query = {"assets": "btc", "metrics": ",".join(_METRICS), "frequency": "1d"}
-        query |= {"start_time": f"{year - 1}-12-31", "end_time": f"{year}-12-31"}
-        query |= {"page_size": "1000", "paging_from": "start"}
-        name, url = f"bitcoin_{year}.csv", _COIN_METRICS.format(urlencode(query, safe=","))
-        yield Piece(name, *_span(year), url, _read_coin_metrics, _bitcoin_hours)
+        url = _URLS["coin_metrics"].format(metrics=",".join(_METRICS), first=year - 1, last=year)
+        yield Piece(f"bitcoin_{year}.csv", *_span(year), url, _read_coin_metrics, _bitcoin_hours)
 
 
 def _bitcoin_hours(content: bytes) -> pd.DatetimeIndex:

@@ -9,9 +9,9 @@ from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path
 from cryptoas_gym.importing import own_table
 from cryptoas_gym.importing.archives import Opener, reading
-from cryptoas_gym.importing.context import Context, Stage
-from cryptoas_gym.importing.header import Header, key
 from cryptoas_gym.importing.recognise import sheets_of
+from cryptoas_gym.importing.sheet import Context, Stage
+from cryptoas_gym.importing.wording import Header, key
 from cryptoas_gym.table import ENERGY_COLUMNS, SITE_COLUMNS, check_table, hours_of
 
 _SUFFIXES = (".csv", ".parquet")
@@ -23,7 +23,7 @@ def read_table(path: str | os.PathLike[str], *, day_first: bool | None = None) -
     path = Path(path)
     if (stored := _as_stored(path)) is not None:
         return check_table(stored, str(path))
-    context = Context(day_first=day_first, stage=Stage.HOURS)
+    context = Context(day_first=day_first, stage=Stage.HOURS, is_loading=True)
     frames = []
     for file in Opener().files([path]):
         for schema, sheet in sheets_of(file, context, _WANTED):

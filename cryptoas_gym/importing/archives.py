@@ -17,6 +17,7 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing.replies import OPENING, replies
 from cryptoas_gym.importing.sources import ParquetSource, RowSource, TextSource, damaged
+from cryptoas_gym.importing.vocabulary import PATTERNS
 
 # Ten years of 15-minute reports on every node are 350,000 files and about 13 GiB, in ZIPs two or
 # three deep. ERCOT's files pack at most 30 to 1.
@@ -29,53 +30,44 @@ MAX_SHEET_CELLS = 50_000_000
 _SMALL_BYTES = 32 << 20
 _IN_ONE_BYTES = 1 << 20
 
-_SYSTEM_FILE = re.compile(r"(^|/)(\.[^/.]|~\$|__MACOSX/|thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _PERCENT_STYLE = re.compile(rb'<cellXfs(?s:.*?)<xf [^>]*numFmtId="(9|10)"|formatCode="[0#.]+%')
 _BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _LOCAL_HEADER = struct.Struct("<4s2xH6x3L4x")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _OTHER_ARCHIVES = (b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh9", b"\xfd7zXZ")
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    OSError,
-    CalamineError,
-    pa.ArrowException,
-    UnicodeDecodeError,
-    json.JSONDecodeError,
-)
+_BAD_PACKING = (zipfile.BadZipFile, zlib.error, EOFError, OSError)
+_BAD_CONTENT = (CalamineError, pa.ArrowException, UnicodeDecodeError, json.JSONDecodeError)
+Progress = Callable[[float], None] | None  # it hears the share that has been read
 
 
 class File(NamedTuple):
     name: str
     given: str  # the path that the user gave: this file, or its folder or ZIP
-    open_sources: Callable[[], Iterator[RowSource]]  # one, or one for each worksheet
+    sources: Iterator[RowSource]  # one, or one for each worksheet; opened when first asked for
 
 
 class Opener:
     """Walks what the user gave. A `File` must be read before the next is asked for."""
 
-    def __init__(self, progress: Callable[[float], None] | None = None) -> None:
+    def __init__(self, progress: Progress = None) -> None:
         self._progress = progress or (lambda share: None)
         self._done = 0.0
         self._unpacked_bytes = 0
         self._unpacked_files = 0
+        self._given = ""
         self._allowed_bytes = 0  # what the current file on disk may still unpack to
 
     def files(self, paths: Sequence[Path]) -> Iterator[File]:
         found = {file: str(path) for path in paths for file in _files_at(path)}
         sizes = [Path(file).stat().st_size + 1 for file in found]
         total = sum(sizes)
-        for (file, given), size in zip(found.items(), sizes, strict=True):
+        for (file, self._given), size in zip(found.items(), sizes, strict=True):
             self._allowed_bytes = max(_SMALL_BYTES, MAX_PACKING_RATIO * size)
             with reading(file), Path(file).open("rb") as stream:
-                yield from self._walk(file, given, stream, size / total, 0)
+                yield from self._walk(file, stream, size / total, 0)
 
-    def _walk(
-        self, name: str, given: str, stream: IO[bytes], share: float, depth: int
-    ) -> Iterator[File]:
+    def _walk(self, name: str, stream: IO[bytes], share: float, depth: int) -> Iterator[File]:
         start = stream.read(8)
         stream.seek(0)
         is_zip = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
@@ -88,30 +80,27 @@ class Opener:
                 self._check_size(name, archive.infolist())
                 is_workbook = not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
                 if not is_workbook:
-                    yield from self._members(name, given, archive, share, depth + 1)
+                    yield from self._members(name, archive, share, depth + 1)
                     return
                 _check_sheet_sizes(name, archive)
                 if "xl/styles.xml" in archive.namelist():
                     shows_percent = bool(_PERCENT_STYLE.search(archive.read("xl/styles.xml")))
         if is_workbook:
-            yield File(name, given, lambda: self._worksheets(name, stream, share, shows_percent))
+            yield File(name, self._given, self._worksheets(name, stream, share, shows_percent))
         else:
-            yield File(name, given, lambda: _sources(name, stream, start))
+            yield File(name, self._given, _sources(name, stream, start))
             self._advance(share)
 
     def _members(
-        self, name: str, given: str, archive: zipfile.ZipFile, share: float, depth: int
+        self, name: str, archive: zipfile.ZipFile, share: float, depth: int
     ) -> Iterator[File]:
         if depth > MAX_ZIP_DEPTH:
             raise InputError(
                 f"{name} is nested past the limit of {MAX_ZIP_DEPTH} ZIPs deep. If you trust it, "
                 "unpack the outer ZIPs first."
             )
-        members = [
-            member
-            for member in archive.infolist()
-            if not member.is_dir() and not _SYSTEM_FILE.search(member.filename)
-        ]
+        files = (member for member in archive.infolist() if not member.is_dir())
+        members = [file for file in files if not PATTERNS.system_file.search(file.filename)]
         if not members:
             raise InputError(f"{name} is an empty ZIP. Download it again, or leave it out.")
         for member in members:
@@ -121,7 +110,7 @@ class Opener:
             with reading(inner), archive.open(member) as stream:
                 # Going back to the start of a packed stream costs more than a small report does.
                 own = io.BytesIO(stream.read()) if member.file_size < _IN_ONE_BYTES else stream
-                yield from self._walk(inner, given, own, share / len(members), depth)
+                yield from self._walk(inner, own, share / len(members), depth)
 
     def _check_size(self, name: str, members: list[zipfile.ZipInfo]) -> None:
         """Check the stated sizes: with these methods, `zipfile` never unpacks more than that."""
@@ -172,7 +161,7 @@ def reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} cannot be read. Check its permissions.") from error
     except NotImplementedError as error:  # a feature of ZIP or Parquet that the library lacks
         raise InputError(f"{name} cannot be read ({error}). Unpack it first.") from error
-    except _DAMAGE as error:
+    except _BAD_PACKING + _BAD_CONTENT as error:
         raise damaged(name, error) from error
 
 
@@ -181,8 +170,8 @@ def _files_at(path: Path) -> list[str]:
         return [str(path)]
     if not path.is_dir():
         raise InputError(f"No file or folder at {str(path)!r}. Check the path.")
-    shown = (f for f in path.rglob("*") if not _SYSTEM_FILE.search(f.relative_to(path).as_posix()))
-    files = sorted(str(file) for file in shown if file.is_file())
+    inner = {file.relative_to(path).as_posix(): file for file in path.rglob("*") if file.is_file()}
+    files = sorted(str(inner[name]) for name in inner if not PATTERNS.system_file.search(name))
     if not files:
         raise InputError(f"The folder {path} is empty. Give the one that holds your downloads.")
     return files
@@ -190,11 +179,12 @@ def _files_at(path: Path) -> list[str]:
 
 def _sources(name: str, stream: IO[bytes], start: bytes) -> Iterator[RowSource]:
     if start.startswith(b"PAR1"):
-        return iter([ParquetSource(name, stream)])
-    if start.startswith(_OTHER_ARCHIVES):
+        yield ParquetSource(name, stream)
+    elif start.startswith(_OTHER_ARCHIVES):
         raise InputError(f"{name} is packed, but not as a ZIP. Unpack it first.")
-    text = TextSource(name, stream, start)
-    return replies(name, text.blocks()) if OPENING.match(text.opening) else iter([text])
+    else:
+        text = TextSource(name, stream, start)
+        yield from replies(name, text.blocks()) if OPENING.match(text.opening) else [text]
 
 
 def _trust_local_headers(stream: IO[bytes], members: list[zipfile.ZipInfo]) -> None:

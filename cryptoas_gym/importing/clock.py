@@ -10,21 +10,24 @@ from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from statistics import median_low
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
-from cryptoas_gym.importing import time_of_day
-from cryptoas_gym.importing.dates import gaps_between, read_stamp, tidied
-from cryptoas_gym.importing.header import Names, keys
-from cryptoas_gym.importing.hours import DAY_SECONDS, HOUR_SECONDS, QUARTER_SECONDS
+from cryptoas_gym.importing.cells import gaps_between, read_stamp, rounded, with_late_midnights
 from cryptoas_gym.importing.sheet import Sheet
-from cryptoas_gym.importing.zones import TimeZone, hints_at_zone, zone_in
+from cryptoas_gym.importing.times import (
+    DAY_SECONDS,
+    HOUR_SECONDS,
+    QUARTER_SECONDS,
+    TimeZone,
+    hints_at_zone,
+    zone_in,
+)
+from cryptoas_gym.importing.vocabulary import PATTERNS, Names, keys
 
-FLAG = keys("repeatedhourflag dstflag repeathourflag repeatedhour dst")
 FLAGS = dict.fromkeys(keys("y yes true t 1 10"), True)  # "10" is the key of 1.0
 FLAGS |= dict.fromkeys((*keys("n no false f 0 00 nan"), ""), False)
-END = keys("intervalendutc intervalend intervalendlocal datetimeendingutc")
-_ZONE = keys("timezone tz utcoffset tzoffset gmtoffset")
-_OF_TIMES = re.compile(r"\b(time ?zone|times|timestamps|hours)\b", re.IGNORECASE)
-_ALL_END = re.compile(r"hours?[ -]ending|end of (the |each )?(hour|interval)", re.IGNORECASE)
+ENDS = re.compile(r"(?i)(?<![a-z])(end(ing|ed|time)?|he)(?![a-z])|(hour|interval|time|period)end")
+BEGINS = re.compile(r"(?i)begin|start|^hb$")
 _HOUR = timedelta(hours=1)
 SKIPPED = 0  # the start of an empty row in the hour that clocks skip
 
@@ -42,39 +45,12 @@ class Clock(ABC):
     """How a schema says when each row is."""
 
     time: Names
-    day: Names = ()  # the dates, if `time` has only the time of day
-    interval: Names = ()  # 1 to 4 within the hour
+    day: Names = ""  # the dates, if `time` has only the time of day
+    interval: Names = ""  # 1 to 4 within the hour
+    default: str = ""  # the time zone, where the file states none
 
     @abstractmethod
     def times(self, sheet: Sheet) -> Times: ...
-
-
-@dataclass(frozen=True)
-class Stamps(Clock):
-    """A column of times, each the start of its interval unless the header says otherwise."""
-
-    ends: bool = False
-    default: tzinfo | None = None
-    is_american: bool = False  # its dates are month-first; so are those with a `default`
-    shares_autumn: bool = False  # its rows for the repeated hour are in no order
-
-    def times(self, sheet: Sheet) -> Times:
-        column = time_column(sheet, self.time)
-        if self.day and not any(read_stamp(sheet.rows[0][1][column])):
-            times = time_of_day.clock_times(sheet.cells(column))
-            sheet = time_of_day.joined(sheet, sheet.column(self.day), column, times)
-        time_of_day.check_whole_times(sheet, column, is_report=not sheet.header.named)
-        are_ends = self.ends or marks_end(sheet, column)
-        stamps = sheet.stamps(column, is_american=self.is_american or self.default is not None)
-        stamps = tidied(stamps, are_ends)
-        seconds = _step(sheet, column, stamps)
-        moments = all_instants(sheet, column, stamps, self.default, seconds * are_ends)
-        shared = [n for n, own in enumerate(moments) if len(own) > 1 and self.shares_autumn]
-        starts = [own[0] for own in moments] if shared else unfold(sheet, column, stamps, moments)
-        check_starts(sheet, column, starts, seconds)
-        if not (are_ends or sheet.header.has(END)):
-            time_of_day.check_not_ends(sheet, column, stamps, starts)
-        return Times(starts, seconds, shared=shared)
 
 
 def time_column(sheet: Sheet, names: Names) -> int:
@@ -89,14 +65,16 @@ def marks_end(sheet: Sheet, column: int) -> bool:
         sheet.note("Times are read as the ends of their intervals, as --column time_end says.")
         return True
     texts = [sheet.header.names[column], *sheet.labels_of(column)]
-    remarks = [text for text in sheet.remarks if _OF_TIMES.search(text) and _ALL_END.search(text)]
-    is_remarked = bool(remarks) and not any(map(time_of_day.BEGINS.search, texts + remarks))
-    return is_remarked or any(map(time_of_day.ENDS.search, texts))
+    remarks = [
+        *filter(PATTERNS.all_ending.search, filter(PATTERNS.about_times.search, sheet.remarks))
+    ]
+    is_remarked = bool(remarks) and not any(map(BEGINS.search, texts + remarks))
+    return is_remarked or any(map(ENDS.search, texts))
 
 
-def _step(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
+def row_seconds(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
     """How long each row lasts: an hour, or an even part of one."""
-    ends = sheet.header.matches(END)
+    ends = sheet.header.matches("END")
     if ends and column not in ends:
         # The first rows will do. Of two ways to read a date, the nearer is meant.
         rows = zip(stamps[:9], sheet.rows, strict=False)
@@ -112,7 +90,7 @@ def _step(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
         cause = "is followed by no row for a day or more. Give a row for each hour."
         raise sheet.bad_cell(0, column, cause)
     is_lone_quarter = not gaps and _seconds(stamps[0]) % HOUR_SECONDS
-    if is_lone_quarter or "realtime15min" in sheet.words(("market",)):
+    if is_lone_quarter or "realtime15min" in sheet.words("market"):
         return QUARTER_SECONDS
     step = math.gcd(HOUR_SECONDS, *gaps)
     return step if step % 300 == 0 else QUARTER_SECONDS  # which `check_starts` then refuses
@@ -125,11 +103,11 @@ def _seconds(stamp: datetime) -> int:
 
 def _row_zones(sheet: Sheet) -> dict[str, TimeZone | None]:
     """What a column of zones says. "-300" may be minutes or hours, so it says nothing clear."""
-    if not sheet.header.has(_ZONE):
+    if not sheet.header.has("TIME_ZONE"):
         return {}
     return {
         text: None if re.match(r"\W\d{3}\b", text) else zone_in(text)
-        for text in sheet.texts(sheet.column(_ZONE))
+        for text in sheet.texts(sheet.column("TIME_ZONE"))
         if text.lower() != "local"
     }
 
@@ -143,17 +121,17 @@ def stated_zone(sheet: Sheet, columns: Sequence[int]) -> TimeZone | None:
         texts = [" ".join(sorted(zones))] * all(zones.values()) + texts
     if sheet.labels or sheet.remarks:
         texts += [label for column in columns for label in sheet.labels_of(column)]
-        texts += filter(_OF_TIMES.search, sheet.remarks)
+        texts += filter(PATTERNS.about_times.search, sheet.remarks)
     return next(filter(None, map(zone_in, texts)), None)
 
 
-def zone_of(sheet: Sheet, columns: Sequence[int], default: tzinfo | None) -> TimeZone:
+def zone_of(sheet: Sheet, columns: Sequence[int], default: str) -> TimeZone:
     given = sheet.context.timezone
     if zone := stated_zone(sheet, columns):
         return TimeZone(zone.local) if zone.local and given == zone.local else zone
     is_other = _row_zones(sheet) or any(hints_at_zone(sheet.header.names[c]) for c in columns)
     if default and sheet.is_from_texas and not is_other:
-        return TimeZone(default)
+        return TimeZone(ZoneInfo(default))
     if given:
         return TimeZone(given, sheet.context.local_zone)
     plain = re.sub(r"\s*\(.*", "", sheet.header.names[columns[0]]) or "time"
@@ -190,11 +168,11 @@ def _observes_dst(sheet: Sheet, stamps: list[datetime], zone: tzinfo, back: int)
 
 
 def all_instants(
-    sheet: Sheet, column: int, stamps: list[datetime], default: tzinfo | None, back: int = 0
+    sheet: Sheet, column: int, stamps: list[datetime], default: str, back: int = 0
 ) -> list[list[int]]:
     """The one or two moments that each time may be, less `back` seconds."""
     if len(zones := _row_zones(sheet)) > 1:  # such as EDT and then EST
-        rows = (zones.get(str(cell).strip()) for cell in sheet.cells(sheet.column(_ZONE)))
+        rows = (zones.get(str(cell).strip()) for cell in sheet.cells(sheet.column("TIME_ZONE")))
         stamps = [
             s.replace(tzinfo=zone.clock) if zone and not s.tzinfo else s
             for s, zone in zip(stamps, rows, strict=True)
@@ -241,7 +219,7 @@ def unfold(
     starts = [own[0] for own in moments]
     if not (twice := [index for index, own in enumerate(moments) if len(own) > 1]):
         return starts
-    flags, cells = sheet.words(FLAG), sheet.cells(column)
+    flags, cells = sheet.words("FLAG"), sheet.cells(column)
     flagged = {
         n for n in twice if FLAGS.get(flags[n]) or str(cells[n]).upper().endswith(("DST", "*"))
     }
@@ -254,8 +232,13 @@ def unfold(
     return starts
 
 
-def instants(sheet: Sheet, column: int, default: tzinfo | None = None, back: int = 0) -> list[int]:
-    stamps = tidied(sheet.stamps(column, is_american=default is not None), bool(back))
+def tidied(sheet: Sheet, column: int, are_ends: bool, is_american: bool = False) -> list[datetime]:
+    stamps = rounded(sheet.stamps(column, is_american=is_american), are_ends)
+    return stamps if sheet.context.is_loading and not are_ends else with_late_midnights(stamps)
+
+
+def instants(sheet: Sheet, column: int, default: str = "", back: int = 0) -> list[int]:
+    stamps = tidied(sheet, column, bool(back), bool(default))
     return unfold(sheet, column, stamps, all_instants(sheet, column, stamps, default, back))
 
 

@@ -7,34 +7,15 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from statistics import median
 
-from cryptoas_gym.importing import qualifiers
-from cryptoas_gym.importing.header import Header, Names, header_words, key
-from cryptoas_gym.importing.hours import HOUR_SECONDS
-from cryptoas_gym.importing.qualifiers import MARKETS, Words, invalid, is_about, known, words
+from cryptoas_gym.importing import wording
 from cryptoas_gym.importing.schemas import DAILY
 from cryptoas_gym.importing.sheet import Sheet, filled
 from cryptoas_gym.importing.sources import Options, UnclearError
-from cryptoas_gym.table import LOAD_COLUMNS, MAX_PRICE
+from cryptoas_gym.importing.times import HOUR_SECONDS
+from cryptoas_gym.importing.vocabulary import PATTERNS, VOCABULARY, Names
+from cryptoas_gym.importing.wording import Header, Words, header_words, key, known, words
+from cryptoas_gym.table import MAX_PRICE
 
-UNIT = re.compile(
-    r"(?!vol|marketcap|base)(\w*?)(units?(of\w+|name)?|uom|currency|ccy|denomination|multiplier)"
-)
-_SCALE = re.compile(r"(price)?scale")  # in a report; in a market table it is the user's own
-MARKET = re.compile(r"market(type|name|runid)?|pricetype")
-_TICKER = re.compile(r"ticker|symbol|asset|pair|coin")
-_COINS = "eth|sol|xrp|ltc|bch|bnb|ada|doge|xdg|etc|xmr|zec|dash|kas"
-_PAIR = re.compile(
-    rf"(?:btc|xbt|bitcoin)[-_ /]?z?({qualifiers.CURRENCIES})(?![a-z])"
-    rf"|(?<![a-z])(?:cb|x)?({_COINS})[-_ /]?z?(?:usd|eur|btc)"
-)
-_ANY_PAIR = re.compile(r"(?<![A-Za-z])([A-Z]{2,5})-?USD[TC]?(?![A-Za-z])")
-# Bounds on a series' median since 2019. A median outside them means a unit that was not stated.
-_PLAUSIBLE = {
-    "hashprice": (2, 5e3, "$ per PH/s per day", "$/TH/day"),
-    "hashprice_sats": (1e3, 1e7, "satoshis per PH/s per day", "sats/TH/day"),
-    "difficulty": (1e9, 1e20, "a plain count", "trillions"),
-    **dict.fromkeys(LOAD_COLUMNS, (200, 2e6, "MW", "GW")),
-}
 _PLAUSIBLE_FROM = datetime(2019, 1, 1, tzinfo=UTC).timestamp()
 
 
@@ -43,7 +24,7 @@ def _spare(header: Header, used: tuple[Names, ...]) -> list[tuple[int, bool]]:
     """The columns that a schema does not read, and whether the name of each is a qualifier's."""
     taken = {column for names in used for column in header.matches(names)}
     return [
-        (column, any(pattern.fullmatch(name) for pattern in (UNIT, _SCALE, MARKET, _TICKER)))
+        (column, bool(PATTERNS.qualifying_column.fullmatch(name)))
         for column, name in enumerate(header.keys)
         if column not in taken and not name.endswith(("flag", "pointtype", "locationtype"))
     ]
@@ -66,9 +47,9 @@ def _is_text(cell: object) -> bool:
 def _is_tag(cell: str) -> bool:
     if len(cell) < 2 or not _is_text(cell):
         return False
-    is_unit = bool(known(cell) - {"day", "hour", "btc"}) and qualifiers.is_qualifier(cell)
-    is_market = not MARKETS.keys().isdisjoint(qualifiers.pieces(cell))
-    return is_unit or is_market or qualifiers.mentions_other_unit(cell)
+    is_unit = bool(known(cell) - {"day", "hour", "btc"}) and wording.is_qualifier(cell)
+    is_market = not wording.MARKETS.keys().isdisjoint(wording.pieces(cell))
+    return is_unit or is_market or wording.mentions_other_unit(cell)
 
 
 def candidates(sheet: Sheet, series: str, names: Names, tags: dict[int, str]) -> list[int]:
@@ -81,12 +62,12 @@ def candidates(sheet: Sheet, series: str, names: Names, tags: dict[int, str]) ->
         found = words_of(sheet, series, column, tags, [series])
         is_adjusted = series == "system_load" and "adjusted" in sheet.header.names[column].lower()
         try:
-            return True, qualifiers.convert(series, found) == (series, 1), is_adjusted
-        except qualifiers.QualifierError:
+            return True, wording.convert(series, found) == (series, 1), is_adjusted
+        except wording.QualifierError:
             return False, False, False
 
-    markets = [qualifiers.market_in(sheet.header.names[column]) for column in matches]
-    if sorted(map(str, markets)) == sorted(MARKETS):
+    markets = [wording.market_in(sheet.header.names[column]) for column in matches]
+    if sorted(map(str, markets)) == sorted(wording.MARKETS):
         return matches
     best = max(map(score, matches))
     chosen = [column for column in matches if score(column) == best]
@@ -98,41 +79,44 @@ def words_of(
 ) -> Words:
     """What the header, the rows of labels, the qualifying columns, and the titles say of a column.
 
-    `fellows` are all the series of the sheet. A unit that fits one of them is not about the rest.
+    `siblings` are all the series of the sheet. A unit that fits one of them is not about the rest.
     """
     header, is_bitcoin = sheet.header, series in DAILY
     found = set(header_words(header.names[column]) - words(sheet.context.zone))
     for row in sheet.labels:
         label = "".join(filled(row[column : column + 1]))
-        if qualifiers.is_unit(label) or "ticker" in map(key, filled(row)):
+        if wording.is_unit(label) or "ticker" in map(key, filled(row)):
             found |= words(label)
     for other, cell in tags.items():
         name, stated = header.keys[other], words(cell)
-        unit = UNIT.fullmatch(name)
+        unit = PATTERNS.unit_column.fullmatch(name)
         if unit and not cell.strip() and filled(sheet.cells(column)):
-            if any(known(text) - qualifiers.BASE_UNITS for text in sheet.texts(other)):
+            if any(known(text) - wording.BASE_UNITS for text in sheet.texts(other)):
                 raise sheet.bad_cell(0, other, "lacks the unit that other rows have. Fill it in.")
-        elif _TICKER.fullmatch(name):
+        elif PATTERNS.ticker_column.fullmatch(name):
             found |= stated - {"btc", "usd"} if is_bitcoin else set()
         elif unit and unit[1] in header.keys and unit[1]:  # such as "price_unit"
             found |= stated if unit[1] == header.keys[column] else set()
-        elif MARKET.fullmatch(name) and is_bitcoin:  # an exchange or a pair
-            found |= qualifiers.foreign(stated)
+        elif PATTERNS.market_column.fullmatch(name) and is_bitcoin:  # an exchange or a pair
+            found |= wording.foreign(stated)
         else:
-            is_named = unit or _SCALE.fullmatch(name) or MARKET.fullmatch(name)
-            if not (is_named or qualifiers.mentions_other_unit(cell)):
+            if not (
+                PATTERNS.qualifying_column.fullmatch(name) or wording.mentions_other_unit(cell)
+            ):
                 stated = known(cell)
-            if is_about(series, stated) or not any(is_about(one, stated) for one in siblings):
+            if wording.is_about(series, stated) or not any(
+                wording.is_about(one, stated) for one in siblings
+            ):
                 found |= stated
-    if found <= {"btc", "usd", "day", "hour", *MARKETS}:
-        units = [unit for remark in sheet.remarks for unit in qualifiers.units_in(remark)]
-        units = [unit for unit in units if "usd" not in found or not qualifiers.foreign(unit)]
-        found.update(*(unit for unit in units if is_about(series, unit)))
+    if found <= {"btc", "usd", "day", "hour", *wording.MARKETS}:
+        units = [unit for remark in sheet.remarks for unit in wording.units_in(remark)]
+        units = [unit for unit in units if "usd" not in found or not wording.foreign(unit)]
+        found.update(*(unit for unit in units if wording.is_about(series, unit)))
     if is_bitcoin and "usd" not in found:
         found |= _named_pair(sheet)
-        for opening in header.matches(("open",))[:1] if series == "btc_price" else ():
-            if len(header.matches(("close",))) == 1:  # a bar has one currency
-                found |= qualifiers.foreign(header_words(header.names[opening]))
+        for opening in header.matches("open")[:1] if series == "btc_price" else ():
+            if len(header.matches("close")) == 1:  # a bar has one currency
+                found |= wording.foreign(header_words(header.names[opening]))
     return frozenset(found)
 
 
@@ -140,9 +124,11 @@ def _named_pair(sheet: Sheet) -> set[str]:
     """The other coin or currency in "ETHUSDT-1d.csv" or "btc_price_eur.csv"."""
     written = " ".join([sheet.file_name, *sheet.remarks])
     text = written.lower()
-    if pair := _PAIR.search(text):
+    if pair := PATTERNS.pair.search(text):
         return {pair[1] or pair[2]}
-    if (pair := _ANY_PAIR.search(written)) and not re.search("btc|xbt|coin|hash|price|close", text):
+    if (pair := PATTERNS.any_pair.search(written)) and not re.search(
+        "btc|xbt|coin|hash|price|close", text
+    ):
         return {pair[1].lower()}
     return set() if "usd" in text else set(re.findall(r"(?<![a-z])(eur|gbp|jpy)(?![a-z])", text))
 
@@ -151,57 +137,50 @@ def values(
     sheet: Sheet, series: str, column: int, found: Words, seconds: int = HOUR_SECONDS
 ) -> tuple[str, list[float]]:
     """The series that the column gives, and its numbers. NaN stands for an empty cell."""
-    kind, name = qualifiers.kind_of(series), sheet.header.names[column]
+    kind, name = wording.kind_of(series), sheet.header.names[column]
     given = sheet.header.named.get(column)
     if given:  # the user's factor converts a currency, and any unit that we do not know
-        found -= qualifiers.foreign(found) | invalid(series, found)
+        found -= wording.foreign(found) | wording.invalid(series, found)
     elif column in sheet.header.named and not re.search(r"/|per\b", name):
         # The user has said what the other words mean, but "x100" is still a scale.
         found -= {w for w in header_words(name) - known(name) if not re.fullmatch("1?00+", w)}
     if kind == "hashprice" and "btc" in found and any(n > 2 for n in sheet.numbers(column)):
         found -= {"btc"}  # as in "Bitcoin hashprice": no machine earns whole coins
+    is_price = column in sheet.header.named or re.search(r"(?i)price|mcpc|spp|/|per", name)
     try:
-        if kind == "price" and _is_quantity(name, found) and column not in sheet.header.named:
-            raise qualifiers.QualifierError("is an amount of power, not a price")
-        into, factor = qualifiers.convert(series, found)
-    except qualifiers.QualifierError as error:
+        if kind == "price" and found and found <= {"mw", "mwh"} and not is_price:  # "REGUP (MW)"
+            raise wording.QualifierError("is an amount of power, not a price")
+        into, factor = wording.convert(series, found)
+    except wording.QualifierError as error:
         raise _refusal(sheet, series, column, found, error) from None
     if kind == "load" and found & {"kwh", "mwh", "gwh"}:
         factor *= HOUR_SECONDS / seconds
-    if factor != 1 and "percent" in found and _shown_as_percent(sheet, column):
+    rates = (c == "" or (isinstance(c, float | int) and c <= 1) for c in sheet.cells(column))
+    if factor != 1 and "percent" in found and sheet.shows_percent and all(rates):
         sheet.note(f"{series} is taken as rates that the workbook shows as percentages.")
         factor = 1
     elif factor != 1 or given or into != series:
-        unit = ", ".join(sorted(found - MARKETS.keys()) + ([f"times {given:g}"] if given else []))
-        sheet.note(f"{series} is converted ({unit}) to {qualifiers.UNITS[kind]}.")
+        unit = ", ".join(
+            sorted(found - wording.MARKETS.keys()) + ([f"times {given:g}"] if given else [])
+        )
+        sheet.note(f"{series} is converted ({unit}) to {VOCABULARY['units'][kind]}.")
     numbers = sheet.numbers(column, factor * (given or 1), percent=kind == "deployment")
     return into, _checked(sheet, kind, column, numbers)
-
-
-def _is_quantity(name: str, found: Words) -> bool:
-    """Whether the header names an amount of power, as "REGUP (MW)" does."""
-    is_price = re.search(r"(?i)price|mcpc|spp|/|per", name)
-    return bool(found) and found <= {"mw", "mwh"} and not is_price
-
-
-def _shown_as_percent(sheet: Sheet, column: int) -> bool:
-    cells = [cell for cell in sheet.cells(column) if cell != ""]
-    return sheet.shows_percent and all(isinstance(c, float | int) and c <= 1 for c in cells)
 
 
 def _refusal(
     sheet: Sheet, series: str, column: int, found: Words, error: Exception
 ) -> UnclearError:
-    odd = invalid(series, found) if series in DAILY else frozenset()
-    coins = [word for word in odd if re.match(_COINS, word) or word in _named_pair(sheet)]
-    is_other = isinstance(error, qualifiers.MismatchError)
+    odd = wording.invalid(series, found) if series in DAILY else frozenset()
+    coins = [word for word in odd if PATTERNS.coin.match(word) or word in _named_pair(sheet)]
+    is_other = isinstance(error, wording.MismatchError)
     options: Options = ()
     if coins:
         what, fix = f"is {min(coins).upper()}, not Bitcoin", "Download the BTC-USD ticker"
-    elif is_other and not qualifiers.foreign(found):
+    elif is_other and not wording.foreign(found):
         what, fix = str(error), "Leave the file out, or correct what it says"
     else:
-        what, unit = str(error), qualifiers.UNITS[qualifiers.kind_of(series)]
+        what, unit = str(error), VOCABULARY["units"][wording.kind_of(series)]
         fix = f"Give it in {unit}, or give the FACTOR that converts it"
         options = sheet.option(series, column, "*FACTOR")
     cause = f"{sheet.header.names[column]!r} {what}"
@@ -214,9 +193,9 @@ def check_cells(
 ) -> None:
     truths = (isinstance(c, bool) and "_deployment" not in series for c in sheet.cells(column))
     sheet.refuse(column, truths, "is not a number. Correct it, or empty it.")
-    if series not in _PLAUSIBLE or sheet.header.named.get(column):
+    if series not in VOCABULARY["plausible"] or sheet.header.named.get(column):
         return
-    low, high, unit, other = _PLAUSIBLE[series]
+    low, high, unit, other = VOCABULARY["plausible"][series]
     pairs = zip(starts, numbers, strict=True)
     recent = [value for start, value in pairs if (start or 0) > _PLAUSIBLE_FROM and value > 0]
     if recent and not low <= median(recent) <= high:

@@ -1,31 +1,26 @@
 """Read each file with its schema's reader, and keep account of what it was taken for."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import Any
 
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing import naming, own_table, reader
 from cryptoas_gym.importing.archives import File
+from cryptoas_gym.importing.bitcoin import Snapshots
 from cryptoas_gym.importing.clock import FLAGS
-from cryptoas_gym.importing.context import Context, DeferredError, Stage
-from cryptoas_gym.importing.days import Snapshots
-from cryptoas_gym.importing.header import Names, keys
-from cryptoas_gym.importing.hours import some
 from cryptoas_gym.importing.merge import Merger
 from cryptoas_gym.importing.recognise import sheets_of
-from cryptoas_gym.importing.schemas import AREA, GRID, TEXAN_POINTS, Schema
-from cryptoas_gym.importing.sheet import Sheet
-from cryptoas_gym.importing.sources import UnclearError, UnknownFileError
+from cryptoas_gym.importing.schemas import TEXAN_POINTS, Schema
+from cryptoas_gym.importing.sheet import Context, DeferredError, Sheet, Stage
+from cryptoas_gym.importing.sources import UnclearError, UnknownFileError, some
+from cryptoas_gym.importing.vocabulary import PATTERNS, Names
 from cryptoas_gym.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS, is_program_price
 
 _WANTED = "Leave it out, or say what it holds."
-_IN_USE = keys("inuseflag rowiscurrent")  # the model in use, or the current version
-_YES = {word for word, flag in FLAGS.items() if flag}
-_ALL_ERCOT = {"erco", "ercot", "tex", "texas", "total", "system", "systemtotal", "systemwide"}
-# Documents inside a folder or a ZIP are skipped. A broken data file there is still an error.
-_DOCUMENTS = (".pdf", ".md", ".txt", ".xml", ".png", ".jpg", ".py", ".ipynb", ".checksum", "readme")
+# A stored table keeps its notes on its values, and drops those on its span, which may change.
+_SPAN_NOTES = ("Left out", "The table's", "No hashprice", "not on offer", "lacks some", " list of ")
 _MAX_LISTED_PATHS = 60
 # After a file that needs options we read on a little, so that one command can serve them all.
 _MAX_FILES_AFTER_UNCLEAR = 20
@@ -34,7 +29,7 @@ _MAX_FILES_AFTER_UNCLEAR = 20
 class Loader:
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.merger = Merger()
+        self.merger = Merger(context.fill)
         self.other_points: set[str] = set()
         self._waiting: list[tuple[Schema, Sheet]] = []
         self._files: dict[tuple[str, str], set[str]] = defaultdict(set)  # by given path and schema
@@ -75,7 +70,8 @@ class Loader:
                 if self._keep_rows(schema, sheet):
                     self._read_sheet(schema, sheet)
         except UnknownFileError:
-            if file.name == file.given or not file.name.lower().endswith(_DOCUMENTS):
+            # Documents inside a folder or a ZIP are skipped. A broken data file there is not.
+            if file.name == file.given or not PATTERNS.document.search(file.name):
                 raise
             self.context.notes["Left out: not a data file."][file.name] = None
 
@@ -106,26 +102,26 @@ class Loader:
         """The one node or zone that a file of named columns is about, if it says."""
         if schema.point:
             return self.context.zone
-        has_place = sheet.header.has(naming.PLACE)
-        return min(sheet.texts(sheet.column(naming.PLACE)) if has_place else (), default="").upper()
+        has_place = sheet.header.has("PLACE")
+        return min(sheet.texts(sheet.column("PLACE")) if has_place else (), default="").upper()
 
     def _keep_rows(self, schema: Schema, sheet: Sheet) -> bool:
         if schema is own_table.SCHEMA:
             return True
         is_named = schema.title == naming.TITLE
-        if not _keep(sheet, _IN_USE, _YES):
+        if not _keep(sheet, "IN_USE", FLAGS.get):
             raise InputError(f"{sheet.name} has no row that is flagged as in use. Leave it out.")
         is_load = not schema.values.keys().isdisjoint(LOAD_COLUMNS)
-        for names in (GRID, AREA) if is_load and not is_named else (GRID,):
+        for names in ("GRID", "AREA") if is_load and not is_named else ("GRID",):
             is_chosen = is_named and (schema.point or len(set(sheet.words(names))) == 1)
-            if not (is_chosen or _keep(sheet, names, _ALL_ERCOT)):
+            if not (is_chosen or _keep(sheet, names, PATTERNS.all_ercot.fullmatch)):
                 loads = [(s, own) for s, own in schema.values.items() if s in LOAD_COLUMNS]
                 raise UnclearError(
                     f"{sheet.name} has no row that is about ERCOT (ERCO) as a whole. Leave it "
                     "out, or say that its load is the one you want.",
                     [sheet.option(s, c)[0] for s, own in loads for c in sheet.header.matches(own)],
                 )
-        names = schema.point or (naming.PLACE if is_named else ())
+        names = schema.point or ("PLACE" if is_named else "")
         if not sheet.header.has(names):
             return True
         zone = self.context.zone
@@ -164,8 +160,9 @@ class Loader:
 
     def attrs(self) -> dict[Any, Any]:
         """What a market table says about itself: see `cryptoas_gym.table`."""
-        tables = self.context.table_attrs
-        notes = [str(note) for attrs in tables.values() for note in _kept_notes(attrs)]
+        tables = {name: own.attrs for name, own in self.context.own_columns.items()}
+        stored = (str(note) for attrs in tables.values() for note in attrs.get("notes", []))
+        notes = [note for note in stored if not any(stale in note for stale in _SPAN_NOTES)]
         notes += [f"{some(files)}: {text}" for text, files in self.context.notes.items()]
         attrs: dict[Any, Any] = {"notes": list(dict.fromkeys(notes)), "files": self._listing()}
         origins = {
@@ -176,16 +173,16 @@ class Loader:
         origins |= {None} if self._named else set()
         if "simulated" in origins or origins <= {"real"}:
             attrs["origin"] = "simulated" if "simulated" in origins else "real"
-        if zone := self._zone():
+        if zone := self._zone(tables):
             attrs["zone"] = zone
         return attrs
 
-    def _zone(self) -> str | None:
+    def _zone(self, tables: dict[str, Any]) -> str | None:
         """A market table has its own zone, which no other file may contradict."""
         zones = {
             str(zone): name
             for name, series in self._tables.items()
-            if series & set(ENERGY_COLUMNS) and (zone := self.context.table_attrs[name].get("zone"))
+            if series & set(ENERGY_COLUMNS) and (zone := tables[name].get("zone"))
         }
         if self._reported & set(ENERGY_COLUMNS) or self.context.zone != DEFAULT_ZONE:
             zones.setdefault(self.context.zone, "--zone")
@@ -208,16 +205,10 @@ class Loader:
         return [f"{name}: {title}" for (_, title), own in groups.items() for name in sorted(own)]
 
 
-def _keep(sheet: Sheet, names: Names, kept: set[str]) -> bool:
-    """Only the rows with these words in this column, if there is one. Say whether any is left."""
+def _keep(sheet: Sheet, names: Names, is_kept: Callable[[str], object]) -> bool:
+    """Keep the rows with a fitting word in this column, if any. Say whether a row is left."""
     if not sheet.header.has(names):
         return True
     rows = zip(sheet.rows, sheet.words(names), strict=True)
-    sheet.rows = [row for row, word in rows if word in kept]
+    sheet.rows = [row for row, word in rows if is_kept(word)]
     return bool(sheet.rows)
-
-
-def _kept_notes(attrs: dict[Any, Any]) -> list[Any]:
-    """Keep a stored table's notes on its values, and drop those on its span, which may change."""
-    stale = ("Left out", "The table's", "No hashprice", "not on offer", "lacks some", " list of ")
-    return [note for note in attrs.get("notes", []) if not any(s in str(note) for s in stale)]

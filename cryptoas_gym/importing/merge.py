@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.hours import HOUR_SECONDS, QUARTER_SECONDS, moment, some, stretches
-from cryptoas_gym.importing.qualifiers import kind_of
+from cryptoas_gym.importing.sources import some
+from cryptoas_gym.importing.times import HOUR_SECONDS, QUARTER_SECONDS, moment, stretches
+from cryptoas_gym.importing.wording import kind_of
 
 # Files agree if they differ only by rounding: to the cent, or to single precision.
 _HALF_CENT = 0.005001
@@ -41,38 +42,41 @@ class Reading(NamedTuple):
     issued: float = 0.0  # of several forecasts or corrections, the highest counts; 0 if unknown
 
 
+Corrections = list[tuple[Reading, str]]  # of one interval, each with its file
+
+
 class Merger:
     """Every reading, packed: ten years of 15-minute reports make 350,000 of each."""
 
-    def __init__(self) -> None:
+    def __init__(self, fill: bool) -> None:
+        self.fill = fill
+        self.notes: list[str] = []  # on how the series were made
         self.files: list[str] = []
         self._packed: dict[tuple[str, int], array[float]] = defaultdict(lambda: array("d"))
-        self._corrections: dict[tuple[str, int], dict[int, list[tuple[Reading, str]]]] = (
-            defaultdict(lambda: defaultdict(list))
-        )
+        self._corrections: dict[tuple[str, int], dict[int, Corrections]] = defaultdict(dict)
 
     def add(self, file: str, readings: Iterable[Reading], corrects: bool = False) -> set[str]:
         """Return the series that the file has values for."""
         series = set()
         for reading in readings:
             if corrects and not math.isnan(reading.value):
-                self._corrections[reading[:2]][reading.start].append((reading, file))
+                self._corrections[reading[:2]].setdefault(reading.start, []).append((reading, file))
             elif not math.isnan(reading.value) or reading.rank == Rank.NOT_ON_OFFER:
                 self._packed[reading[:2]].extend((*reading[2:], len(self.files)))
                 series.add(reading.series)
         self.files.append(file)
         return series
 
-    def hourly(self, fill: bool, notes: list[str]) -> dict[str, pd.Series]:
+    def hourly(self) -> dict[str, pd.Series]:
         """Each series by the hour's start in Unix seconds. NaN means not on offer."""
         parts = defaultdict(list)
         for (series, seconds), packed in self._packed.items():
             fields = (*Reading._fields[2:], "file")
             rows = pd.DataFrame(np.array(packed).reshape(-1, len(fields)), columns=fields)
-            rows = self._corrected(series, seconds, rows.astype({"start": "int64"}), notes)
-            rows = self._agree(series, _latest_issues(series, rows, notes), seconds)
+            rows = self._corrected(series, seconds, rows.astype({"start": "int64"}))
+            rows = self._agree(series, _latest_issues(series, rows, self.notes), seconds)
             if seconds < HOUR_SECONDS:
-                rows = _hour_means(series, rows, seconds, fill, notes)
+                rows = _hour_means(series, rows, seconds, self.fill, self.notes)
             elif (hours := seconds // HOUR_SECONDS) > 1:
                 rows = rows.loc[rows.index.repeat(hours)]
                 rows["start"] += np.arange(len(rows)) % hours * HOUR_SECONDS
@@ -80,19 +84,15 @@ class Merger:
             parts[series].append(rows.assign(rank=rows["rank"].clip(upper=Rank.PLAIN)))
         for (series, _), unused in self._corrections.items():
             if unused:
-                notes.append(f"Left out: {len(unused):,} corrections of {series} with no row.")
+                self.notes.append(f"Left out: {len(unused):,} corrections of {series} with no row.")
         return {
             series: self._agree(series, pd.concat(own), HOUR_SECONDS).set_index("start")["value"]
             for series, own in parts.items()
         }
 
-    def _corrected(
-        self, series: str, seconds: int, rows: pd.DataFrame, notes: list[str]
-    ) -> pd.DataFrame:
+    def _corrected(self, series: str, seconds: int, rows: pd.DataFrame) -> pd.DataFrame:
         """The corrections replace their rows in every file, so that old and new files agree."""
-        starts, ranks, values = (
-            rows[name].to_numpy().copy() for name in ("start", "rank", "value")
-        )
+        starts, ranks, values = (np.array(rows[name]) for name in ("start", "rank", "value"))
         if seconds == HOUR_SECONDS:
             quarters = self._corrections.get((series, QUARTER_SECONDS), {})
             for start in np.intersect1d([s - s % seconds for s in quarters], starts)[:1]:
@@ -110,7 +110,7 @@ class Merger:
             del corrections[start]
         if changed:
             hours = stretches(np.unique([start - start % HOUR_SECONDS for start in changed]))
-            notes.append(f"{series}: ERCOT's corrections are applied in {hours}.")
+            self.notes.append(f"{series}: ERCOT's corrections are applied in {hours}.")
         return rows.assign(value=values)
 
     def _agree(self, series: str, rows: pd.DataFrame, seconds: int) -> pd.DataFrame:
@@ -119,11 +119,10 @@ class Merger:
         rows = rows.reset_index(drop=True)
         is_best = ~rows["start"].duplicated()
         best = rows[is_best].iloc[is_best.cumsum() - 1].reset_index(drop=True)
+        spread = np.maximum(rows["spread"], best["spread"])
         allowed = _RELATIVE_TOLERANCE * best["value"].abs()
         allowed += _ROUNDING.get(kind_of(series), _HALF_CENT)
-        allowed += np.where(
-            rows["rank"] == best["rank"], 0, np.maximum(rows["spread"], best["spread"])
-        )
+        allowed += np.where(rows["rank"] == best["rank"], 0, spread)
         differs = (rows["value"] - best["value"]).abs() > allowed
         if differs.any():
             one, other = (
@@ -147,7 +146,7 @@ class Merger:
         return rows[is_best]
 
 
-def _correction(issued: list[tuple[Reading, str]], rank: float) -> float | None:
+def _correction(issued: Corrections, rank: float) -> float | None:
     """The latest correction of this rank of price. Corrections list only those that changed."""
     own = [pair for pair in issued if pair[0].rank in (rank, Rank.PAIR_MEAN)]
     if not own and rank != Rank.ENERGY_WEIGHTED:  # the row may be unlabelled

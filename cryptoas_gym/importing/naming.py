@@ -1,32 +1,38 @@
-"""`--column NAME=HEADER`: the schema that the user describes."""
+"""`--column NAME=HEADER`: the schema that the user describes, and the options that we suggest.
+
+A suggested command must be right, or name the doubt.
+"""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from datetime import UTC, datetime, time
+from typing import Any, NamedTuple
 
 from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.importing import own_table
-from cryptoas_gym.importing.clock import Clock, Stamps
-from cryptoas_gym.importing.days import Bars, Snapshots
-from cryptoas_gym.importing.header import Header, Names, key, keys
-from cryptoas_gym.importing.hour_ending import HourEnding
-from cryptoas_gym.importing.numbers import read_number
-from cryptoas_gym.importing.qualifiers import pieces
-from cryptoas_gym.importing.schemas import DAILY, DATE, DAY, ENERGY, PROGRAMS, PUBLISHED, Schema
-from cryptoas_gym.importing.zones import zone_in
+from cryptoas_gym.importing import own_table, wording
+from cryptoas_gym.importing.bitcoin import Bars, Snapshots
+from cryptoas_gym.importing.cells import is_date, read_number, read_stamp
+from cryptoas_gym.importing.clock import BEGINS, ENDS, Clock
+from cryptoas_gym.importing.hourly import FIRST_END, HourEnding, Stamps, day_and_hour
+from cryptoas_gym.importing.schemas import DAILY, ENERGY, PROGRAM_OF, PROGRAMS, Schema
+from cryptoas_gym.importing.sheet import Context, column_option
+from cryptoas_gym.importing.sources import Options
+from cryptoas_gym.importing.times import CENTRAL, zone_in
+from cryptoas_gym.importing.vocabulary import PATTERNS, VOCABULARY
+from cryptoas_gym.importing.wording import Header, key, market_in, pieces
 from cryptoas_gym.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS
 
 ROLES = ("time", "time_end", "date", "hour_ending", "zone")
 SERIES = (*ENERGY_COLUMNS, *PROGRAMS, *DAILY, *LOAD_COLUMNS)
-PLACE = keys("settlementpoint settlementpointname pnodename location node zone name country")
-_TIME_NAME = re.compile(r"time|date|interval|period|mtu|hour|stamp", re.IGNORECASE)
-_OTHER_TIME = re.compile(r"publish|post|update|zone|number|flag|price|real", re.IGNORECASE)
 TITLE = "the columns that you named"
 _ALIAS = re.compile(
     r"(?:(?P<file>.+\.[a-z]{3,7}):)?(?P<header>.+?)(?:\* ?(?P<factor>FACTOR|[-+\d.e]+))?", re.DOTALL
 )
-_HOUR = keys("hourending he")
+OUT_OPTION = "--out table.parquet"  # it ends a suggested command
+_SERIES = {key(name): name for name in SERIES} | PROGRAM_OF
+_PRICE_NAMES = ("total_lmp", "lb?mp|spp|rrp", "price|close|mcpc")
 
 
 class Alias(NamedTuple):
@@ -76,16 +82,16 @@ def describe(
         return own_table.SCHEMA, named, list(found)
     either = [ENERGY] if series >= set(ENERGY_COLUMNS) else []
     every = sorted({*series, *own_table.BY_KEY.values(), *either})
-    values: dict[str, Names] = {name: (key(name),) for name in every if key(name) in named.keys}
+    values = {name: key(name) for name in every if key(name) in named.keys}
     if report and not is_other and not (series and roles):  # the rest of its schema holds
         values = {name: own for name, own in report.values.items() if named.has(own)} | values
         clock = _clock(named, roles, values.keys() <= set(DAILY)) if roles else report.clock
         return replace(report, title=TITLE, clock=clock, values=values), named, list(found)
     if not (values and (clock := _clock(named, roles, values.keys() <= set(DAILY)))):
         return None
-    place = ("zone",) if "zone" in roles else PLACE if zone != DEFAULT_ZONE else ()
-    point = place if named.has(place) and not isinstance(clock, Bars) else ()
-    issued = PUBLISHED if "load_forecast" in values else ()
+    place = "zone" if "zone" in roles else "PLACE" if zone != DEFAULT_ZONE else ""
+    point = place if named.has(place) and not isinstance(clock, Bars) else ""
+    issued = "PUBLISHED" if "load_forecast" in values else ""
     return Schema(TITLE, clock, values, point=point, issued=issued), named, list(found)
 
 
@@ -118,23 +124,21 @@ def _find(header: Header, alias: Alias, known: Schema | None) -> int | None:
 
 def _clock(header: Header, roles: set[str], is_daily: bool) -> Clock | None:
     """From the columns that the user named; failing those, from the likely ones."""
-    days = ("date",) if "date" in roles else (*DATE, *keys("localdate marketday tradedate time"))
-    hours = ("hourending",) if "hourending" in roles else () if "time" in roles else _HOUR
+    days = "date" if "date" in roles else "DATE localdate marketday tradedate time"
+    hours = "hourending" if "hourending" in roles else "" if "time" in roles else "hourending he"
     if header.has(hours) and header.has(days):
-        interval = ("deliveryinterval",) if header.has(("deliveryinterval",)) else ()
-        return HourEnding(hours, days, interval, default=None)
+        interval = "deliveryinterval" if header.has("deliveryinterval") else ""
+        return HourEnding(hours, days, interval, default="")
     name = "time" if "time" in roles else "date" if "date" in roles else ""
-    if not name and is_daily and header.has(DAY):
-        return Bars(DAY)
-    if not name and (column := guess_time_column(header.names)) is not None:
+    if not name and is_daily and header.has("DAY"):
+        return Bars("DAY")
+    if not name and (column := _guess_time_column(header.names)) is not None:
         name = header.keys[column]
-    if not name:
-        return None
-    day = ("date",) if name != "date" and header.has(("date",)) else ()
-    return Bars((name,)) if is_daily else Stamps((name,), day=day)
+    day = "date" if name != "date" and header.has("date") else ""
+    return None if not name else Bars(name) if is_daily else Stamps(name, day=day)
 
 
-def guess_time_column(names: Sequence[str]) -> int | None:
+def _guess_time_column(names: Sequence[str]) -> int | None:
     """Guess the column of times by name, preferring one with a zone, and a start to an end."""
 
     def score(column: int) -> tuple[bool, ...]:
@@ -142,5 +146,93 @@ def guess_time_column(names: Sequence[str]) -> int | None:
         in_utc = "utc" in name or "gmt" in name
         return in_utc, bool(zone_in(name)), "time" in name, "end" not in name
 
-    times = [c for c, n in enumerate(names) if _TIME_NAME.search(n) and not _OTHER_TIME.search(n)]
+    times = [c for c, name in enumerate(names) if PATTERNS.time_name.search(name)]
+    times = [c for c in times if not PATTERNS.other_time.search(names[c])]
     return max(times, key=score, default=None)
+
+
+def suggested_command(paths: Sequence[object], context: Context, asked: Options) -> list[str]:
+    """The user's command again, with the options that would settle what is unclear."""
+    arguments = [str(path) for path in paths] if len(paths) < 50 else ["FILE..."]
+    arguments += [] if context.zone == DEFAULT_ZONE else ["--zone", context.zone]
+    arguments += ["--fill"] if context.fill else []
+    arguments += {None: [], True: ["--day-first"], False: ["--month-first"]}[context.day_first]
+    arguments += ["--timezone", str(context.timezone)] if context.timezone else []
+    kept = [
+        ("--column", f"{own.name}={own.text}")
+        for own in context.aliases
+        if own in context.used_aliases
+        and not any(text.endswith(f":{own.header}*FACTOR") for _, text in asked)
+    ]
+    options = [word for option in dict.fromkeys([*kept, *asked]) for word in option]
+    legends = VOCABULARY["legend"].items()
+    legend = [text for about, text in legends if any(re.search(about, o) for _, o in asked)]
+    ask = "Check this command against the file, edit it and run it (Python: columns=, timezone=)."
+    line = f"  cryptoas data import {shlex.join(arguments + options)} {OUT_OPTION}"
+    return [" ".join([ask, *legend]).format(series=", ".join(SERIES)), line]
+
+
+def options_for(
+    file: str, names: list[str], rows: list[Sequence[Any]], titles: list[str], zone: str
+) -> Options:
+    """Options for a file that we do not know. Capitals stand for what it does not tell."""
+    dated = [c for c, cell in enumerate(rows[0][: len(names)]) if any(read_stamp(cell))]
+    dated.sort(key=lambda c: read_number(rows[0][c])[0] is not None)  # 41000 is likelier a load
+    column = _guess_time_column([n if c in dated else "" for c, n in enumerate(names)])
+    column = dated[0] if column is None else column
+    rows = [row for row in rows if len(row) == len(rows[0]) and any(read_stamp(row[column]))]
+    stamps = [next(filter(None, read_stamp(row[column]))) for row in rows]
+    only_dates = all(is_date(row[column]) for row in rows)
+    roles = day_and_hour(names, rows)
+    if not roles or (not only_dates and (stamps[0].tzinfo or zone_in(names[column]))):
+        roles = {"time_end" if _are_ends(names[column], stamps) else "time": column}
+    is_daily = only_dates and len(roles) == 1 and len(set(stamps[:2])) == len(stamps[:2])
+    others = [c for c in range(min(len(names), len(rows[0]))) if c not in roles.values()]
+    numbers = {names[c]: n for c in others if (n := read_number(rows[0][c])[0]) is not None}
+    clues = [" ".join(map(str, rows[0])), *titles, file]
+    options = []
+    for name in _value_columns(list(numbers), zone):
+        series = _series(name, numbers.get(name, 0), clues, is_daily)
+        is_foreign = (
+            wording.foreign(wording.header_words(name)) or name.upper() == "RRP"
+        )  # Australia's price
+        options.append(("--column", f"{series}={name}{'*FACTOR' if is_foreign else ''}"))
+    options += [column_option(role, names[c], file) for role, c in roles.items() if names[c]]
+    has_zone = any(zone_in(names[c]) for c in roles.values())
+    has_zone |= is_daily or (len(roles) == 1 and bool(stamps[0].tzinfo))
+    return options if has_zone else [*options, ("--timezone", "ZONE")]
+
+
+def _are_ends(name: str, stamps: list[datetime]) -> bool:
+    """By the header, or else by a file that opens just after midnight, or newest first at it."""
+    if BEGINS.search(name) or ENDS.search(name) or name == "SETTLEMENTDATE":  # Australia's
+        return not BEGINS.search(name)
+    if stamps[0].tzinfo == UTC and stamps[0].hour > 1:  # its days are probably Texas's
+        stamps = [stamp.astimezone(CENTRAL) for stamp in stamps]
+    first, *later = dict.fromkeys(stamp.replace(tzinfo=None) for stamp in stamps)
+    is_newest_first = later and later[0] < first
+    return bool(first.time() == time() if is_newest_first else FIRST_END.match(f"{first:%H:%M}"))
+
+
+def _value_columns(names: list[str], zone: str) -> list[str]:
+    """Those named for a series, and the likeliest for each market. HEADER where several are."""
+    plain = [name for name in names if key(name) in _SERIES]
+    likely = [name for name in names if name not in plain and not PATTERNS.not_a_price.search(name)]
+    places = (re.escape(zone), rf"(?<![a-z]){re.escape(zone.rpartition('_')[2])}(?![a-z])")
+    is_known = False
+    for pattern in (*places, *_PRICE_NAMES, "load|demand|value|mw"):
+        if matching := [name for name in likely if re.search(pattern, name, re.IGNORECASE)]:
+            likely, is_known = matching, True
+    is_clear = is_known and len(set(map(market_in, likely))) == len(likely)
+    return (plain + likely if is_clear else plain) or ["HEADER"]
+
+
+def _series(name: str, value: float, clues: list[str], is_daily: bool) -> str:
+    is_price = re.search(f"(?i){'|'.join(_PRICE_NAMES)}", name)
+    if is_daily:
+        stated = re.search(r"hash ?price|difficulty", " ".join(pieces(" ".join([name, *clues]))))
+        return key(stated[0]) if stated else "btc_price" if is_price and value > 1000 else "NAME"
+    if key(name) in _SERIES or re.search("(?i)load|demand|wind|solar", name):
+        return _SERIES.get(key(name), "NAME")
+    markets = filter(None, map(market_in, [name, *clues] if is_price else [name]))
+    return wording.MARKETS.get(next(markets, ""), "NAME")

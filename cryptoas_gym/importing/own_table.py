@@ -11,32 +11,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cryptoas_gym import table as market_table
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import clock, columns, hashprice, qualifiers, time_of_day
-from cryptoas_gym.importing.dates import tidied
-from cryptoas_gym.importing.header import Header, header_words, key, keys
-from cryptoas_gym.importing.hours import HOUR_SECONDS
+from cryptoas_gym.importing import clock, columns, wording
+from cryptoas_gym.importing.bitcoin import SATS_PER_BTC
+from cryptoas_gym.importing.cells import read_number
+from cryptoas_gym.importing.hourly import check_not_ends, check_whole_times
 from cryptoas_gym.importing.merge import Rank, Reading
-from cryptoas_gym.importing.numbers import read_number
-from cryptoas_gym.importing.schemas import GRID, PROGRAMS, PUBLISHED, Schema
+from cryptoas_gym.importing.schemas import PROGRAMS, Schema
 from cryptoas_gym.importing.sheet import Sheet, is_blank
-from cryptoas_gym.table import (
-    BITCOIN_COLUMNS,
-    ENERGY_COLUMNS,
-    LOAD_COLUMNS,
-    PEAK_COLUMN,
-    TIMEZONE,
-    hours_of,
-    is_program_price,
-    unix_seconds,
-)
+from cryptoas_gym.importing.times import HOUR_SECONDS, time_index
+from cryptoas_gym.importing.vocabulary import PATTERNS
+from cryptoas_gym.importing.wording import Header, header_words, key
+from cryptoas_gym.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, LOAD_COLUMNS, PEAK_COLUMN
 
 # Text that a spreadsheet might run. It is written behind an apostrophe, which reading removes.
 FORMULA = re.compile(r"'*[=+\-@\s]")
-_TIME = keys(
-    "time timeutc timecentral timestamp datetime intervalstart date "
-    "timelocal localtime hourbeginning hourending intervalend intervalending"
-)
 _PROGRAMS = ("price_responsive", *(series.removesuffix("_price") for series in PROGRAMS))
 BY_KEY = {
     key(name): name
@@ -47,7 +37,7 @@ BY_KEY = {
         *(f"{program}_{kind}" for program in _PROGRAMS for kind in ("price", "deployment")),
     )
 }
-SCHEMA = Schema("a market table", None, {})
+SCHEMA = Schema("a market table")
 
 
 def is_series(name: str) -> bool:
@@ -59,7 +49,7 @@ def table_names(header: Header) -> list[str]:
     """Each column's name in the table: ours, however it is spelt, or else the user's own."""
     names = [_program_name(written) for written in header.names]
     for own_key, name in BY_KEY.items():
-        matches = header.matches((own_key,))
+        matches = header.matches(own_key)
         # Beside "real_time_price", a "real_time_price (EUR)" is the user's own.
         plain = [column for column in matches if not header.names[column].endswith((")", "]"))]
         for column in plain or matches:
@@ -71,7 +61,7 @@ def table_names(header: Header) -> list[str]:
 def _program_name(name: str) -> str:
     base = re.sub(r"\s*[(\[].*", "", name)
     if base != name and is_series(base) and key(base) not in BY_KEY and header_words(name):
-        return base if qualifiers.is_about(base, header_words(name)) else name
+        return base if wording.is_about(base, header_words(name)) else name
     if key(name) == key(PEAK_COLUMN) or re.fullmatch(
         r"\w+_(Price|PRICE)|\w[\w ]*([ _](Deployment|DEPLOYMENT)| deployment)", name
     ):
@@ -108,10 +98,9 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
                 columns.check_cells(sheet, into, column, found[into].tolist(), starts)
         else:
             frame[name] = _own(sheet, column)
-    times = pd.to_datetime(starts, unit="s", utc=True)
-    table = pd.DataFrame(frame).set_axis(times.tz_convert(TIMEZONE).rename("time"))
+    table = pd.DataFrame(frame).set_axis(time_index(starts))
     if "hashprice_sats" in table and "btc_price" in table:
-        dollars = hashprice.from_sats(table.pop("hashprice_sats"), table["btc_price"])
+        dollars = table.pop("hashprice_sats") * table["btc_price"] / SATS_PER_BTC
         table["hashprice"] = table.get("hashprice", dollars).fillna(dollars)
     table.attrs = dict(sheet.attrs)
     return table
@@ -119,17 +108,17 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
 
 def _time_column(sheet: Sheet) -> int:
     """The column named as a time, or else the first, where pandas writes its index."""
-    return clock.time_column(sheet, _TIME) if sheet.header.has(_TIME) else 0
+    return clock.time_column(sheet, "TABLE_TIME") if sheet.header.has("TABLE_TIME") else 0
 
 
 def _starts(sheet: Sheet, column: int) -> list[int]:
     """Each row's hour. Empty rows in the hour that clocks skip are removed from the sheet."""
-    time_of_day.check_whole_times(sheet, column, is_report=False)
-    are_ends, stamps = clock.marks_end(sheet, column), tidied(sheet.stamps(column), False)
+    check_whole_times(sheet, column, is_report=False)
+    are_ends, stamps = clock.marks_end(sheet, column), clock.tidied(sheet, column, False)
     starts = clock.instants(sheet, column, back=HOUR_SECONDS * are_ends)
     is_as_we_write = stamps[0].tzinfo and sheet.header.names[column] in ("time", "")
     if not (are_ends or is_as_we_write):
-        time_of_day.check_not_ends(sheet, column, stamps, starts)
+        check_not_ends(sheet, column, stamps, starts)
     sheet.rows = list(compress(sheet.rows, starts))
     return list(filter(None, starts))
 
@@ -143,16 +132,16 @@ def _qualifying(sheet: Sheet, names: list[str], when: int, is_whole: bool) -> li
 
     def is_tag(column: int) -> bool:
         name, texts = sheet.header.keys[column], sheet.texts(column)
-        stated = {unit for unit in map(qualifiers.words, texts) if unit - qualifiers.BASE_UNITS}
-        fits = any(qualifiers.is_about(one, unit) for one in series for unit in stated)
-        if unit := columns.UNIT.fullmatch(name):
+        stated = {unit for unit in map(wording.words, texts) if unit - wording.BASE_UNITS}
+        fits = any(wording.is_about(one, unit) for one in series for unit in stated)
+        if unit := PATTERNS.unit_column.fullmatch(name):
             is_ours = name == "currency" or unit[1] in map(key, series)
-            is_ours |= not has_own and any(map(qualifiers.is_unit, texts))
+            is_ours |= not has_own and any(map(wording.is_unit, texts))
             # As in "gas_unit" beside "gas". A lone "K" is more often kelvin than thousands.
             is_theirs = bool(unit[1]) and unit[1] in (sheet.header.keys[c] for c in others)
             is_theirs |= all(len(text) == 1 and text.isalpha() for text in texts)
             return (fits and not is_theirs) or (is_ours and bool(stated))
-        if columns.MARKET.fullmatch(name):
+        if PATTERNS.market_column.fullmatch(name):
             return fits and not is_whole
         return fits and not has_own and all(map(_is_plain_unit, texts))
 
@@ -162,7 +151,7 @@ def _qualifying(sheet: Sheet, names: list[str], when: int, is_whole: bool) -> li
 def _is_plain_unit(text: str) -> bool:
     """Under any other name, "K" or "DA" may well be a label of the user's."""
     is_long = len(text) > 2 or text == "%"
-    return is_long and qualifiers.is_unit(text) and not qualifiers.market_in(text)
+    return is_long and wording.is_unit(text) and not wording.market_in(text)
 
 
 def _series(
@@ -172,9 +161,9 @@ def _series(
     found: dict[str, Any] = defaultdict(lambda: np.full(len(sheet.rows), np.nan))
     for part, cells in sheet.parts(tag_columns):
         tags = columns.words_of(part, name, column, cells, siblings)
-        market = qualifiers.market_in(" ".join(tags))
+        market = wording.market_in(" ".join(tags))
         if not market and set(ENERGY_COLUMNS).isdisjoint(siblings):
-            market = qualifiers.market_in(" ".join([*sheet.remarks, sheet.file_name]))
+            market = wording.market_in(" ".join([*sheet.remarks, sheet.file_name]))
         if name in PROGRAMS and market == "realtime":
             cause = "is said to be a real-time ancillary price. The table holds day-ahead ones."
             raise part.bad_cell(0, column, cause)
@@ -215,14 +204,13 @@ def _own(sheet: Sheet, column: int) -> pd.Series:
 
 def read(sheet: Sheet) -> Iterator[Reading]:
     frame = read_frame(sheet)
-    starts = unix_seconds(hours_of(frame)).tolist()
+    starts = market_table.unix_seconds(market_table.hours_of(frame)).tolist()
     clock.check_starts(sheet, _time_column(sheet), starts, HOUR_SECONDS)
-    sheet.context.table_attrs[sheet.name] = frame.attrs
     numeric = frame.select_dtypes("number").columns
     series = [name for name in numeric if is_series(name) or name == "hashprice_sats"]
     sheet.context.own_columns[sheet.name] = frame.drop(columns=series)
     for name in series:
-        may_be_empty = is_program_price(name) or name in LOAD_COLUMNS
+        may_be_empty = market_table.is_program_price(name) or name in LOAD_COLUMNS
         for start, value, (row, _) in zip(starts, frame[name], sheet.rows, strict=True):
             rank = Rank.NOT_ON_OFFER if may_be_empty and math.isnan(value) else Rank.PLAIN
             yield Reading(name, HOUR_SECONDS, start, value, row, rank)
@@ -230,23 +218,23 @@ def read(sheet: Sheet) -> Iterator[Reading]:
 
 def has_hourly_bitcoin(sheet: Sheet) -> bool:
     """Whether Bitcoin columns are hourly and have our names, and so are from a market table."""
-    if not (sheet.header.has(("time",)) and {"btcprice", "hashprice"} & set(sheet.header.keys)):
+    if not (sheet.header.has("time") and {"btcprice", "hashprice"} & set(sheet.header.keys)):
         return False
-    stamps = sheet.stamps(clock.time_column(sheet, ("time",)))
+    stamps = sheet.stamps(clock.time_column(sheet, "time"))
     return len({stamp.date() for stamp in stamps}) * 2 < len(set(stamps))
 
 
 def has_our_columns(header: Header) -> bool:
     """Whether it has a market table's series. Bitcoin columns or "close_price" do not count."""
     names = set(table_names(header)) - set(BITCOIN_COLUMNS)
-    if header.has(("intervalstart", "intervalstartutc", *GRID, *PUBLISHED)):
+    if header.has("intervalstart intervalstartutc GRID PUBLISHED"):
         names -= set(LOAD_COLUMNS)  # a frame of gridstatus
     if any(name.endswith("_deployment") for name in names):
         return True
-    if header.keys[0] == "time" and not header.has(keys("closeprice marketprice bitcoinprice")):
+    if header.keys[0] == "time" and not header.has("closeprice marketprice bitcoinprice"):
         return any(map(is_series, names))
     return not names.isdisjoint(BY_KEY.values())
 
 
 def is_table(header: Header) -> bool:
-    return (header.has(_TIME) or not header.keys[0]) and has_our_columns(header)
+    return (header.has("TABLE_TIME") or not header.keys[0]) and has_our_columns(header)

@@ -9,18 +9,18 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import columns
-from cryptoas_gym.importing.clock import FLAG, Stamps, Times, instants, time_column
-from cryptoas_gym.importing.dates import read_stamp
-from cryptoas_gym.importing.header import header_words, key
-from cryptoas_gym.importing.hours import HOUR_SECONDS
+from cryptoas_gym.importing import columns, schemas
+from cryptoas_gym.importing.cells import read_stamp
+from cryptoas_gym.importing.clock import Times, instants, time_column
+from cryptoas_gym.importing.hourly import Stamps
 from cryptoas_gym.importing.merge import Rank, Reading
-from cryptoas_gym.importing.qualifiers import MARKETS, Words, market_in
-from cryptoas_gym.importing.schemas import BY_CLOCK, BY_ROW, ENERGY, PROGRAMS, TEXAN_POINTS, Schema
+from cryptoas_gym.importing.schemas import BY_CLOCK, PROGRAMS, TEXAN_POINTS, Schema
 from cryptoas_gym.importing.sheet import Sheet
 from cryptoas_gym.importing.sources import UnclearError
-from cryptoas_gym.importing.zones import CENTRAL
-from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS
+from cryptoas_gym.importing.times import CENTRAL, HOUR_SECONDS
+from cryptoas_gym.importing.vocabulary import keys
+from cryptoas_gym.importing.wording import MARKETS, Words, header_words, key, market_in
+from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS, TIMEZONE
 
 _REAL_TIME_ANCILLARY = (
     "Left out: real-time ancillary prices. The table holds the day-ahead market's (NP4-181-ER)."
@@ -56,13 +56,13 @@ def read(schema: Schema, sheet: Sheet) -> list[Reading]:
 def _parts(schema: Schema, sheet: Sheet) -> Iterator[tuple[str, Sheet, dict[int, str]]]:
     """Rows that name the same series, and say the same in each qualifying column."""
     tag_columns = columns.qualifying(sheet, schema.columns)
-    by = sheet.column(schema.by[0]) if schema.by else 0
+    by = sheet.column(schema.by) if schema.by else 0
     for part, tags in sheet.parts([by, *tag_columns] if schema.by else tag_columns):
         if not schema.by:
             yield "", part, tags
         elif not (word := key(tags[by])):
             raise part.bad_cell(0, by, "names no program or series. Fill it in.")
-        elif series := schema.by[1].get(word):
+        elif series := schema.series_of.get(word):
             yield series, part, tags | {by: " ".join(header_words(tags[by]))}  # as in "RRS (RT)"
         else:
             sheet.note(f"Left out: the unknown {sheet.header.names[by]} {word.upper()[:30]!r}.")
@@ -72,22 +72,21 @@ def _read_part(
     schema: Schema, sheet: Sheet, by_row: str, tags: dict[int, str], times: Times
 ) -> list[Reading]:
     wanted = {
-        by_row if series == BY_ROW else series: names
+        by_row if series == schemas.BY_ROW else series: names
         for series, names in schema.values.items()
-        if sheet.header.has(names) and (not by_row or series in (BY_ROW, by_row))
+        if sheet.header.has(names) and (not by_row or series in (schemas.BY_ROW, by_row))
     }
     values: dict[str, list[float]] = {}
     unread = []
     for series, names in wanted.items():
         for column in columns.candidates(sheet, series, names, tags):
             found = columns.words_of(sheet, series, column, tags, list(wanted))
-            if series == ENERGY:
+            name = series
+            if series == schemas.ENERGY:
                 name = MARKETS[_market(schema, sheet, column, found, times)]
             elif series in PROGRAMS and _is_real_time(schema, sheet, column, found, times):
                 sheet.note(_REAL_TIME_ANCILLARY)
                 continue
-            else:
-                name = series
             try:
                 name, numbers = columns.values(sheet, name, column, found, times.seconds)
                 columns.check_cells(sheet, name, column, numbers, times.starts)
@@ -95,7 +94,8 @@ def _read_part(
                 # A name that only resembles one of ours need not stop the other columns. Nor
                 # need what was taken for load, in a file that the user names for its prices.
                 is_extra = series in LOAD_COLUMNS and wanted.keys() - LOAD_COLUMNS
-                is_sure = sheet.header.keys[column] in names or not isinstance(error, UnclearError)
+                is_exact = sheet.header.keys[column] in keys(names)
+                is_sure = is_exact or not isinstance(error, UnclearError)
                 if is_sure and (column in sheet.header.named or not is_extra):
                     raise
                 unread.append((column, error))
@@ -106,10 +106,8 @@ def _read_part(
             raise cause
         sheet.note(f"Left out: the column {sheet.header.names[column]!r}, which cannot be read.")
     if schema.adjust:
-        schema.adjust(sheet, values)
-    return [
-        r for series, own in values.items() for r in _readings(schema, sheet, series, own, times)
-    ]
+        schemas.ADJUSTERS[schema.adjust](sheet, values)
+    return [r for name, own in values.items() for r in _readings(schema, sheet, name, own, times)]
 
 
 def _market(schema: Schema, sheet: Sheet, column: int, found: Words, times: Times) -> str:
@@ -123,7 +121,7 @@ def _market(schema: Schema, sheet: Sheet, column: int, found: Words, times: Time
     by_name = next(filter(None, map(market_in, names[::-1])), None)
     if schema.market and (by_name in (None, schema.market) or schema.corrects):
         return schema.market
-    if schema.market and sheet.header.has(FLAG):
+    if schema.market and sheet.header.has("FLAG"):
         sheet.note(
             "Taken as day-ahead prices, despite its name: it has all that report's columns. If "
             f"they are not, pass --column 'real_time_price=FILE:{sheet.header.names[column]}'."
@@ -164,7 +162,7 @@ def _is_real_time(schema: Schema, sheet: Sheet, column: int, found: Words, times
     if column in sheet.header.named or max(filter(None, times.starts)) < _FIRST_REAL_TIME_ANCILLARY:
         return False
     # ERCOT's day-ahead reports have an "hour ending", and its real-time ones a "delivery hour".
-    may_be_either = schema.clock is BY_CLOCK or sheet.header.has(("deliveryhour",))
+    may_be_either = schema.clock is BY_CLOCK or sheet.header.has("deliveryhour")
     if not (by_name := market_in(sheet.file_name)) and may_be_either and not schema.corrects:
         raise UnclearError(
             f"{sheet.name} does not say whether its ancillary prices are real-time or day-ahead. "
@@ -198,7 +196,7 @@ def _with_issue_times(schema: Schema, sheet: Sheet, readings: list[Reading]) -> 
     first from before its hour: no hour may see a forecast that did not exist yet."""
     posted = _POSTED_IN_NAME.search(sheet.file_name)
     if sheet.header.has(schema.issued):
-        issued = instants(sheet, time_column(sheet, schema.issued), CENTRAL)
+        issued = instants(sheet, time_column(sheet, schema.issued), TIMEZONE)
     elif posted and (stamp := read_stamp(f"{posted[1]}T{posted[2]}")[0]):
         issued = [int(stamp.replace(tzinfo=CENTRAL).timestamp())] * len(readings)
     else:
@@ -232,13 +230,13 @@ def _weightings(sheet: Sheet) -> list[Rank]:
     """Which of a load zone's two prices each row is. `PAIR_MEAN` if it is not labelled."""
     if not sheet.context.zone.startswith(("LZ_", "DC_")):
         return [Rank.PLAIN] * len(sheet.rows)
-    if sheet.header.has(("settlementpointtype",)):
+    if sheet.header.has("settlementpointtype"):
         return [
             Rank.ENERGY_WEIGHTED if kind.endswith("ew") else Rank.PLAIN if kind else Rank.PAIR_MEAN
-            for kind in sheet.words(("settlementpointtype",))
+            for kind in sheet.words("settlementpointtype")
         ]
     # Newer versions of gridstatus mark these rows. Older ones give both kinds the same labels.
-    labels = zip(sheet.words(("location",)), sheet.words(("locationtype",)), strict=True)
+    labels = zip(sheet.words("location"), sheet.words("locationtype"), strict=True)
     marked = (point.endswith("ew") or kind.endswith("energyweighted") for point, kind in labels)
     return [Rank.ENERGY_WEIGHTED if is_marked else Rank.PAIR_MEAN for is_marked in marked]
 

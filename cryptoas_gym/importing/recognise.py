@@ -7,33 +7,31 @@ from itertools import chain, islice, pairwise
 from typing import Any
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import naming, own_table, suggestions
+from cryptoas_gym.importing import naming, own_table
 from cryptoas_gym.importing.archives import File, reading
-from cryptoas_gym.importing.context import Context
-from cryptoas_gym.importing.dates import read_stamp
-from cryptoas_gym.importing.header import Header, key
-from cryptoas_gym.importing.hour_ending import HourEnding
+from cryptoas_gym.importing.cells import read_stamp
+from cryptoas_gym.importing.hourly import HourEnding
 from cryptoas_gym.importing.naming import Alias
-from cryptoas_gym.importing.qualifiers import is_qualifier
-from cryptoas_gym.importing.schemas import GRID, HEADERLESS, REPORTS, Schema
-from cryptoas_gym.importing.sheet import CUT_OFF, Sheet, filled, is_blank
+from cryptoas_gym.importing.schemas import HEADERLESS, REPORTS, Schema
+from cryptoas_gym.importing.sheet import CUT_OFF, Context, Sheet, filled, is_blank
 from cryptoas_gym.importing.sources import Filter, Row, RowSource, TextSource, UnknownFileError
+from cryptoas_gym.importing.vocabulary import PATTERNS, keys
+from cryptoas_gym.importing.wording import Header, is_qualifier, key
 
 # Ten years of one zone's 15-minute prices are 700,000 rows.
 MAX_ROWS = 2_000_000
 _UNIX_TIME = re.compile(r" ?[1-3]\d{9}(\d{3}){0,3}(\.0)?|[1-3]\.\d+[eE]\+?(09|12|15|18)")
-_TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|average|mean)\b", re.IGNORECASE)
 
 
 def sheets_of(file: File, context: Context, wanted: str) -> Iterator[tuple[Schema, Sheet]]:
     """Each sheet that has a known header and rows below it. `wanted` ends the error for none."""
     unknown, headers, found = [], 0, 0
     with reading(file.name):
-        for source in file.open_sources():
+        for source in file.sources:
             if not (match := _find_sheet(source, context)):
                 if cause := _why_unknown(source):
                     name, sample = re.split(r"[/\\]", source.name)[-1], _header_and_rows(source)
-                    options = suggestions.options_for(name, *sample, context.zone) if sample else []
+                    options = naming.options_for(name, *sample, context.zone) if sample else []
                     unknown.append((source.name, cause, options))
                 continue
             _count_page(source, match[1])
@@ -86,11 +84,14 @@ def _find_sheet(source: RowSource, context: Context) -> tuple[Schema, Sheet] | N
         schema, header, used = match
         context.used_aliases.update(used)
         sheet = Sheet(source, header, schema.title, context)
-        sheet.labels += filter(_is_labels, above[-1:])
+        # The row above may be no title, but have a ticker or a unit for each column.
+        labels = filled(above[-1]) if above else []
+        if len(labels) > 1 and ("ticker" in map(key, labels) or all(map(is_qualifier, labels))):
+            sheet.labels.append(above[-1])
         sheet.remarks += [" ".join(filled(row)) for row in above]
         only = Filter(sheet.column(schema.point), context.zone) if schema.point else None
-        if schema is not own_table.SCHEMA and not used and header.has(GRID[:1]):  # of 70 grids
-            only = Filter(sheet.column(GRID), "ERCO")
+        if schema is not own_table.SCHEMA and not used and header.has("balancingauthority"):
+            only = Filter(sheet.column("GRID"), "ERCO")  # one of 70 grids
         if only:  # skipping other zones' rows must not skip a row of units
             number = _take_labels(sheet, top, number)
             source.delimiter = sheet.delimiter
@@ -102,12 +103,6 @@ def _find_sheet(source: RowSource, context: Context) -> tuple[Schema, Sheet] | N
             context.points[schema.title] = set(map(str.upper, filled(chain(*sample))))
         return schema, sheet
     return None
-
-
-def _is_labels(row: Sequence[Any]) -> bool:
-    """Whether the row above a header has a ticker or a unit for each column, and is no title."""
-    cells = filled(row)
-    return len(cells) > 1 and ("ticker" in map(key, cells) or all(map(is_qualifier, cells)))
 
 
 def _count_page(source: RowSource, sheet: Sheet) -> None:
@@ -153,7 +148,7 @@ def _is_data(cells: Sequence[Any], header: Header) -> bool:
     if not words or (len(words) == 1 and not words[0][0].isdigit()):
         return False
     has_time = any(re.search(r"\d[-/.:]\d+[-/.:+]\d", word) for word in words)
-    if not has_time and (words[0].startswith("#") or _TOTAL.match(words[0])):
+    if not has_time and (words[0].startswith("#") or PATTERNS.total.match(words[0])):
         return False
     return any(re.search(r"\d", word) for word in words) and Header(words).keys != header.keys
 
@@ -208,11 +203,11 @@ def _why_unknown(source: RowSource) -> str | None:
         return f"{cause} It has a column for each hour, and --column needs a row for each."
     spare = [name for name in header.keys if not name.endswith(("flag", "pointtype"))]
     for schema in REPORTS:
-        lacks = [column[0] for column in schema.columns if not header.has(column)]
+        lacks = [keys(column)[0] for column in schema.columns if not header.has(column)]
         if len(lacks) != 1 or schema.corrects or not isinstance(schema.clock, HourEnding):
             continue
         # Guess only if the column is absent or misspelt, not if another stands in its place.
-        known = {name for column in schema.columns for name in column}
+        known = {name for column in schema.columns for name in keys(column)}
         others = [name for name in spare if name in known or name[:10] != lacks[0][:10]]
         if len(others) == len(schema.columns) - 1 > 2:
             return f"{cause} It may be {schema.title}, without the {lacks[0]!r} column."

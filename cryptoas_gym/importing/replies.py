@@ -10,6 +10,7 @@ from msgspec.json import Decoder
 
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.importing.sources import Filter, Row, RowSource, damaged
+from cryptoas_gym.importing.vocabulary import PATTERNS
 
 MAX_BYTES = 1 << 29
 _MAX_LISTS = 100_000
@@ -17,9 +18,6 @@ OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 _DECODE = json.JSONDecoder(parse_int=float).decode
 _VALUES, _LIST, _OBJECT = Decoder(Raw), Decoder(list[Raw]), Decoder(dict[str, Raw])
 _NAN = re.compile(rb"\bNaN(?=\s*[,\]}])")  # no part of JSON, but Python writes it
-# Keys whose value applies to all of a reply's records.
-_OF_ALL = re.compile(r"\w*(units?|currency)|symbol|ticker|pair|asset|quote", re.IGNORECASE)
-_TITLE = re.compile(r"period|frequency|interval|market|title|report(Display)?Name")
 
 
 class _Records(tuple[Raw, ...]):
@@ -35,8 +33,9 @@ class JsonSource(RowSource):
         self._count, self._width = len(items), len(_load(items[0]))
         parts = (around.get(name) for name in ("meta", "metadata", "query", "report"))
         around = {k: v for p in parts if isinstance(p, dict) for k, v in p.items()} | around
-        self._stated = {k: v for k, v in around.items() if _OF_ALL.fullmatch(k) and _is_cell(v)}
-        self.remarks = [str(v) for k, v in around.items() if _TITLE.fullmatch(k) and _is_cell(v)]
+        cells = [(k, v) for k, v in around.items() if _is_cell(v)]
+        self._stated = {k: v for k, v in cells if PATTERNS.of_all_records.fullmatch(k)}
+        self.remarks = [str(v) for k, v in cells if PATTERNS.reply_title.fullmatch(k)]
         listed = around.get("fields") or around.get("columns")
         listed = map(_load, listed) if isinstance(listed, _Records) else []
         objects = (_OBJECT.decode(item) for item in items if _opens(item) == b"{")

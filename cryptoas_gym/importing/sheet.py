@@ -5,19 +5,66 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import date, datetime, tzinfo
+from enum import IntEnum
 from typing import Any
+from zoneinfo import ZoneInfo
+
+import pandas as pd
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.context import Context, Stage
-from cryptoas_gym.importing.dates import consecutive_days, read_stamp, undo_swaps
-from cryptoas_gym.importing.header import Header, Names, key
-from cryptoas_gym.importing.numbers import read_number
-from cryptoas_gym.importing.qualifiers import foreign, words
+from cryptoas_gym.importing.cells import consecutive_days, read_number, read_stamp, undo_swaps
 from cryptoas_gym.importing.sources import Options, Row, RowSource, UnclearError
+from cryptoas_gym.importing.vocabulary import Names
+from cryptoas_gym.importing.wording import Header, foreign, key, words
+from cryptoas_gym.table import DEFAULT_ZONE
 
 CUT_OFF = "the file is cut off in this row. Download or save it again."
 _NUMERIC_DATE = re.compile(r"\s*\d{1,2}([-/.])\d{1,2}[-/.]")
+Label = tuple[int, bool]  # the hour ending, and whether it is the repeated one
+
+
+class Stage(IntEnum):
+    """Ambiguous sheets are read again: first to settle date order, then hour numbering."""
+
+    FIRST = 0
+    DATES = 1
+    HOURS = 2
+
+
+class DeferredError(Exception):
+    """This sheet is ambiguous alone. Read it again in the next stage, when the others are in."""
+
+
+@dataclass
+class Context:
+    """What the files of one import share: the user's choices, and what they tell each other."""
+
+    zone: str = DEFAULT_ZONE
+    day_first: bool | None = None
+    fill: bool = False
+    stage: Stage = Stage.FIRST
+    is_loading: bool = False  # for `load_data`, which must open every table that it ever did
+    timezone: tzinfo | None = None  # of times that do not state theirs
+    local_zone: ZoneInfo | None = None  # if that is a fixed offset, the zone that may be meant
+    aliases: tuple[Any, ...] = ()  # each `--column`; below, those that some file matched
+    used_aliases: set[Any] = field(default_factory=set)
+    # By schema: the date orders that its files proved, and how they label clock-change days.
+    day_first_proofs: dict[str, set[bool]] = field(default_factory=lambda: defaultdict(set))
+    hour_labels: dict[tuple[str, date], set[Label]] = field(default_factory=dict)
+    # By schema: settlement points from the top of its first file.
+    points: dict[str, set[str]] = field(default_factory=dict)
+    # By query to ERCOT's API, with its number of pages: the file that holds each page.
+    pages: dict[tuple[int, str], dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
+    # Each note, and the files that it is about.
+    notes: dict[str, dict[str, None]] = field(default_factory=lambda: defaultdict(dict))
+    # By file, for market tables: the columns that are the user's own, with the table's `attrs`.
+    own_columns: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def wait_until(self, needed: Stage) -> None:
+        if self.stage < needed:
+            raise DeferredError
 
 
 class Sheet:
@@ -107,10 +154,8 @@ class Sheet:
 
     def words(self, names: Names) -> list[str]:
         """A column of keywords, as keys. They are empty if there is no such column."""
-        if not (columns := self.header.matches(names)):
-            return [""] * len(self.rows)
-        column = self.only_one(columns)
-        return ["" if row[column] is None else key(str(row[column])) for _, row in self.rows]
+        cells = self.cells(self.column(names)) if self.header.has(names) else [""] * len(self.rows)
+        return ["" if cell is None else key(str(cell)) for cell in cells]
 
     def numbers(self, column: int, factor: float = 1, percent: bool = False) -> list[float]:
         """NaN stands for an empty cell. With `percent`, a cell's own % overrules the factor."""
@@ -163,12 +208,11 @@ class Sheet:
         has_point = "." in self.rows[index][1][column]
         if self.delimiter == "," or (has_point and not marks and self.delimiter != ";"):
             return False
-        raise self.bad_cell(
-            index,
-            column,
+        cause = (
             "could have a decimal mark or a thousands separator, and no other number settles it. "
-            "Save the file without thousands separators, and with two decimals.",
+            "Save the file without thousands separators, and with two decimals."
         )
+        raise self.bad_cell(index, column, cause)
 
     def refuse(self, column: int, is_bad: Iterable[object], cause: str) -> None:
         """Raise an error for the first bad row, if there is one."""
@@ -179,13 +223,11 @@ class Sheet:
     def stamps(self, column: int, *, is_american: bool = False) -> list[datetime]:
         """Dates or times as written, with an offset only where the file has one."""
         cells = self.cells(column)
-        either = list(map(read_stamp, cells))
+        either: list[Any] = list(map(read_stamp, cells))
         if (None, None) in either:
             cause = "is not a date. Write its year, month and day, like 2024-01-31."
             raise self.bad_cell(either.index((None, None)), column, cause)
-        by_month: list[Any]
-        by_day: list[Any]
-        by_month, by_day = map(list, zip(*either, strict=True))
+        by_month, by_day = [pair[0] for pair in either], [pair[1] for pair in either]
         if by_month == by_day:
             return by_month
         if None in by_month and None in by_day:
@@ -222,13 +264,12 @@ class Sheet:
                 "and EIA write them; if that is wrong, pass --day-first."
             )
             return False
-        raise self.bad_cell(
-            index,
-            column,
+        cause = (
             "could be day-first or month-first, and no other date settles it. Say which with "
             "`cryptoas data import --day-first` or `--month-first` (in Python, day_first=True "
-            "or False).",
+            "or False)."
         )
+        raise self.bad_cell(index, column, cause)
 
 
 def column_option(name: str, header: str, file_name: str, alone: bool = False) -> tuple[str, str]:

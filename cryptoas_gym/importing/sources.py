@@ -9,7 +9,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
@@ -47,6 +47,11 @@ class UnknownFileError(UnclearError):
 
 def damaged(name: str, cause: object) -> InputError:
     return InputError(f"{name} is cut off or damaged ({cause}). Download or save it again.")
+
+
+def some(names: Collection[str], most: int = 2) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(islice(names, most)) + more
 
 
 class Filter(NamedTuple):

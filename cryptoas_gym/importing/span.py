@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.hours import DAY_SECONDS, HOUR_SECONDS, moment, runs, stretches
 from cryptoas_gym.importing.schemas import DAILY, PROGRAMS
-from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS, TIMEZONE, is_program_price
+from cryptoas_gym.importing.times import DAY_SECONDS, HOUR_SECONDS, moment, runs, stretches
+from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS, is_program_price
 
 MAX_FILL_HOURS = 168
 # Past this, a price's daily shape matters more than its last level.
@@ -20,7 +20,7 @@ _ORDER = (*ENERGY_COLUMNS, *DAILY, *PROGRAMS, *LOAD_COLUMNS)
 def shared_table(
     series: dict[str, pd.Series], optional: Collection[str], fill: bool, notes: list[str]
 ) -> pd.DataFrame:
-    """The `optional` series may be empty in any hour."""
+    """By Unix second. The `optional` series may be empty in any hour."""
     names = sorted(series, key=lambda n: (_ORDER.index(n) if n in _ORDER else len(_ORDER), n))
     first = min(values.index[0] for values in series.values())
     last = max(values.index[-1] for values in series.values())
@@ -54,8 +54,7 @@ def shared_table(
     for name in table.columns[table.isna().any()].intersection([*programs, *LOAD_COLUMNS]):
         state = "not on offer" if name in programs else "lacks some values, which stay empty,"
         notes.append(f"{name}: {state} in {stretches(span[table[name].isna()])}.")
-    times = pd.to_datetime(span, unit="s", utc=True).tz_convert(TIMEZONE)
-    return table.set_axis(times.rename("time"))
+    return table
 
 
 def _between_ends(given: pd.Series) -> pd.Series:

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cryptoas_gym.importing.numbers import read_number
+from cryptoas_gym.importing.cells import read_number
 
 
 @pytest.mark.parametrize(

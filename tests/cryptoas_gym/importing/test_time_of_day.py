@@ -210,3 +210,38 @@ def test_a_file_s_name_says_its_market(layout, name, tmp_path):
     if name.endswith(".zip"):
         paths[0].write_bytes(d.zipped({"prices.csv": paths[0].read_bytes()}))
     d.assert_same(import_data(paths), table)
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("time (Central)", lambda t: f"{t:%F %T}"),
+        ("time (Central)", lambda t: f"{t - HOUR:%F} {(t - HOUR).hour + 1:02}:00"),
+        ("timestamp", pd.Timestamp.isoformat),
+    ],
+)
+def test_a_table_from_01_00_to_00_00_loads_with_a_warning(name, write, tmp_path):
+    """Release 0.2 opened such a table, with its times as starts. Only the import refuses it."""
+    table = d.market().shift(freq="h")
+    rows = [(name, *table), *((write(t), *row) for t, *row in table.itertuples())]
+    path = d.save(tmp_path / "t.csv", rows)
+    with pytest.warns(UserWarning, match=r"t\.csv, row 2.*seems to end.*an hour late") as caught:
+        d.assert_same(load_data(path), table)
+    assert [warning.filename for warning in caught] == [__file__]
+    with pytest.raises(InputError, match="seems to end its interval"):
+        import_data(path)
+
+
+def test_a_table_as_we_write_it_loads_from_01_00_with_no_warning(tmp_path):
+    table = d.market().shift(freq="h")
+    rows = [("time", *table), *((t.isoformat(), *row) for t, *row in table.itertuples())]
+    d.assert_same(loaded := load_data(d.save(tmp_path / "t.csv", rows)), table)
+    assert not loaded.attrs.get("notes")
+
+
+def test_loading_keeps_a_midnight_that_follows_23_00_on_its_own_day(tmp_path):
+    table = d.market()[:24]
+    rows = [(f"{t:%F %T}", *row) for t, *row in table.itertuples()]
+    path = d.save(tmp_path / "t.csv", [("time (Central)", *table), *rows[1:], rows[0]])
+    with pytest.warns(UserWarning, match="seems to end its interval"):
+        d.assert_same(load_data(path), table)

@@ -1,30 +1,23 @@
-"""A time zone, from the ways that headers, cells and users name one."""
+"""Time as words: the zones that headers, cells and users name, and the hours that notes name."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
+import numpy as np
+import pandas as pd
+
+from cryptoas_gym.importing.vocabulary import VOCABULARY
 from cryptoas_gym.table import TIMEZONE
 
+QUARTER_SECONDS = 900
+HOUR_SECONDS = 3600
+DAY_SECONDS = 86_400
 CENTRAL = ZoneInfo(TIMEZONE)
-# Each region's clocks, and its hours from UTC in winter.
-_REGIONS = {
-    "central": (TIMEZONE, -6),
-    "eastern": ("America/New_York", -5),
-    "mountain": ("America/Denver", -7),
-    "pacific": ("America/Los_Angeles", -8),
-}
+_REGIONS, _PLACES = VOCABULARY["regions"], VOCABULARY["places"]
 WITH_DST: dict[object, ZoneInfo] = {timedelta(hours=h): ZoneInfo(n) for n, h in _REGIONS.values()}
-_PLACES = {
-    r"cet|central european": "Europe/Berlin",
-    r"eet|eastern european": "Europe/Helsinki",
-    r"gmt bst|london": "Europe/London",
-    r"chicago|texas": TIMEZONE,
-    r"new york": "America/New_York",
-    r"aest|australian eastern standard": "Australia/Brisbane",
-}
 _NAMED = r"\b(?:Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Pacific|US)/[\w/+-]+"
 _OFFSET = (
     r"(?:(?:utc|gmt)[ _]?|(?<![\w:]))([+−–\u2011-]|plus|minus)"
@@ -96,3 +89,29 @@ def _in_words(plain: str) -> TimeZone | None:
 
 def _fixed(hours: float) -> timezone:
     return timezone(timedelta(hours=hours))
+
+
+def time_index(unix_seconds: Any) -> pd.DatetimeIndex:
+    times = pd.to_datetime(np.asarray(unix_seconds), unit="s", utc=True)
+    return pd.DatetimeIndex(times).tz_convert(TIMEZONE).rename("time")
+
+
+def moment(unix_seconds: float) -> str:
+    return f"{datetime.fromtimestamp(int(unix_seconds), CENTRAL):%Y-%m-%d %H:%M %Z}"
+
+
+def runs(starts: np.ndarray) -> list[np.ndarray]:
+    """Sorted hours, split wherever they are not consecutive."""
+    breaks = np.flatnonzero(np.diff(starts) != HOUR_SECONDS) + 1
+    return np.split(starts, breaks) if len(starts) else []
+
+
+def stretches(starts: np.ndarray, most: int | None = 5) -> str:
+    """Like "3 hours (2024-01-01 00:00 CST to 2024-01-01 02:00 CST)": each hour by its start."""
+    parts = runs(starts)
+    named = [
+        moment(run[0]) + (f" to {moment(run[-1])}" if len(run) > 1 else "") for run in parts[:most]
+    ]
+    if len(parts) > len(named):
+        named.append(f"and {len(parts) - len(named):,} more stretches")
+    return f"{len(starts):,} hour{'s' * (len(starts) != 1)} ({'; '.join(named)})"

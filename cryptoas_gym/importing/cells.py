@@ -1,13 +1,68 @@
-"""Parse one cell as a date or a time, and tell day-first from month-first in a column."""
+"""One cell as a number, a date or a time, however it was typed; and mending a column of dates."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
 from functools import lru_cache
 from itertools import pairwise
 
-from cryptoas_gym.importing.zones import zone_in
+from cryptoas_gym.importing.times import zone_in
+from cryptoas_gym.importing.vocabulary import PATTERNS
+
+_PLAIN_NUMBER = re.compile(r" ?-?\d{1,20}(\.(\d\d?|\d{4,}))?")
+_UNITS = re.compile(r"us\$|usd|\$|/\s*mwh?\b")
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+"
+    return re.compile(rf"(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?")
+
+
+_WITH_POINT, _WITH_COMMA = _number_pattern(".", ","), _number_pattern(",", ".")
+
+Numbers = tuple[float | None, float | None]
+
+
+def read_number(cell: object) -> Numbers:
+    """The value with a decimal point, and with a decimal comma; None where that cannot be.
+
+    They differ only for the likes of "1,234". An empty cell is NaN.
+    """
+    if isinstance(cell, str):
+        return _number_in(cell)
+    if cell is None:
+        return math.nan, math.nan
+    if isinstance(cell, float | int | Decimal) and not math.isinf(cell):
+        return float(cell), float(cell)
+    return None, None
+
+
+@lru_cache(maxsize=1 << 16)
+def _number_in(cell: str) -> Numbers:
+    if _PLAIN_NUMBER.fullmatch(cell):  # nearly every cell, and five times as fast
+        return float(cell), None if "." in cell else float(cell)
+    text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").replace("–", "-").strip()
+    if PATTERNS.blank.fullmatch(text):
+        return math.nan, math.nan
+    text = _UNITS.sub("", text).strip()
+    if text == "-":  # "$ -" is how the accounting format shows zero
+        return 0.0, 0.0
+    sign = 1.0
+    if negative := re.fullmatch(r"\((.*)\)|-(.*)|(.*)-", text):
+        sign, text = -1.0, negative[negative.lastindex or 0]
+    text = text.removeprefix("+").strip()
+    return _value(text, _WITH_POINT, ",", sign), _value(text, _WITH_COMMA, ".", sign)
+
+
+def _value(text: str, pattern: re.Pattern[str], thousands: str, sign: float) -> float | None:
+    if not pattern.fullmatch(text):
+        return None
+    value = float(re.sub(f"[{thousands} '’]", "", text).replace(",", "."))
+    return sign * value if math.isfinite(value) else None
+
 
 YEARS = range(1971, 2100)
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
@@ -24,13 +79,13 @@ _TAIL = re.compile(
     r"(?<=:\d\d)(?: ?(?:\*|dst)|( \(\w+\))? - .{10,}:\d\d( \(\w+\))?)$", re.IGNORECASE
 )
 
-Either = tuple[datetime | None, datetime | None]
+Dates = tuple[datetime | None, datetime | None]
 
 
-def read_stamp(cell: object) -> Either:
+def read_stamp(cell: object) -> Dates:
     """The time if the month comes first, and if the day does; None where that cannot be."""
     if isinstance(cell, str):
-        return _read_text(cell)
+        return _stamp_in(cell)
     stamp = None
     if isinstance(cell, datetime):
         stamp = cell
@@ -45,11 +100,15 @@ def is_date(cell: object) -> bool:
     return any(stamp and stamp.time() == time() for stamp in read_stamp(cell))
 
 
-def tidied(stamps: list[datetime], are_ends: bool) -> list[datetime]:
-    """Round 01:59:59.997 up, as also an end at 01:59. Date a midnight by the 23:00 before it."""
+def rounded(stamps: list[datetime], are_ends: bool) -> list[datetime]:
+    """Round 01:59:59.997 up, as also an end at 01:59."""
     half, minute = timedelta(seconds=0.5), timedelta(minutes=1)
     stamps = [(s + half).replace(microsecond=0) if s.microsecond else s for s in stamps]
-    stamps = [s.replace(second=0) + minute if are_ends and s.minute == 59 else s for s in stamps]
+    return [s.replace(second=0) + minute if are_ends and s.minute == 59 else s for s in stamps]
+
+
+def with_late_midnights(stamps: list[datetime]) -> list[datetime]:
+    """Date a midnight by the 23:00 before it."""
     order = dict.fromkeys(s.replace(tzinfo=None) for s in stamps)
     back = {b: a for a, b in pairwise(order) if b < a}  # in a sorted file, 24:00 written as 00:00
     if back and all(a.hour == 23 and b == datetime.combine(a, time()) for b, a in back.items()):
@@ -75,7 +134,7 @@ def undo_swaps(stamps: list[datetime], retyped: list[bool]) -> list[datetime]:
 
 
 @lru_cache(maxsize=1 << 14)
-def _read_text(cell: str) -> Either:
+def _stamp_in(cell: str) -> Dates:
     text = unicodedata.normalize("NFKC", cell).strip().lstrip("'\ufeff")
     text = _TAIL.sub("", text)
     if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", text):
@@ -122,7 +181,7 @@ def _from_number(number: float) -> datetime | None:
     if 36_526 <= number < 73_000:
         return _EXCEL_DAY_ZERO + timedelta(minutes=round(number * 1440))
     if 2000_01_01 <= number < 2100_01_01:
-        return _read_text(f"{int(number)}T00")[0]
+        return _stamp_in(f"{int(number)}T00")[0]
     for per_second in (1, 1e3, 1e6, 1e9):
         if 9e8 <= number / per_second < 4e9:
             return datetime.fromtimestamp(number / per_second, UTC)
