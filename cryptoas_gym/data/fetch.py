@@ -20,9 +20,8 @@ from cryptoas_gym.data.ercot import ZONES
 from cryptoas_gym.data.providers import OnShare, Piece, new_year
 from cryptoas_gym.data.web import Client, WebError, is_url
 from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.importing.importer import import_data, series_in
+from cryptoas_gym.importing.importer import MAX_FILL_HOURS, fill_gaps, import_data, series_in
 from cryptoas_gym.importing.schemas import PROGRAMS
-from cryptoas_gym.importing.span import MAX_FILL_HOURS, fill_gaps
 from cryptoas_gym.importing.times import runs, stretches, time_index
 from cryptoas_gym.table import BITCOIN_COLUMNS, DEFAULT_ZONE, HOUR, LOAD_COLUMNS, TIMEZONE, hours_of
 
@@ -52,7 +51,7 @@ def fetch_data(
     client, folder = Client(server, say), _folder(server)
     own = series_in(with_files, zone) if with_files else {}
     given = {name.removesuffix("_sats") for name in own}
-    pieces = _pieces(client, years, zone, given)
+    pieces = list(_pieces(client, years, zone, given))
     for provider in dict.fromkeys(provider for provider, _, _ in pieces):
         say(providers.TERMS[provider])
 
@@ -143,26 +142,20 @@ def _folder(server: str | None) -> Path:
     )
 
 
-def _pieces(client: Client, years: list[int], zone: str, given: set[str]) -> list[Wanted]:
+def _pieces(client: Client, years: list[int], zone: str, given: set[str]) -> Iterator[Wanted]:
     if not given >= {"real_time_price", "day_ahead_price"} and zone not in ZONES + HUBS:
         raise unknown("zone", zone, ZONES + HUBS)
     # One Bitcoin series of the user's own keeps Coin Metrics' licence off the whole table.
     bitcoin = () if given & set(BITCOIN_COLUMNS) else BITCOIN_COLUMNS
     programs = [name for name in PROGRAMS if name != "ecrs_price" or years[-1] >= 2023]
-    everything = [
-        *(
-            ("ERCOT", series, providers.ercot_archives(client, years, zone, series[0]))
-            for series in (["real_time_price"], ["day_ahead_price"], programs)
-        ),
-        ("Coin Metrics", bitcoin, providers.coin_metrics_years(years)),
-        ("EIA", LOAD_COLUMNS, providers.eia_halves(years)),
-    ]
-    return [
-        (provider, lacking, piece)
-        for provider, series, pieces in everything
-        if (lacking := ", ".join(name for name in series if name not in given))
-        for piece in pieces
-    ]
+    reports = (["real_time_price"], ["day_ahead_price"], programs)
+    offers: list[tuple[str, Sequence[str], Iterator[Piece]]]
+    offers = [("ERCOT", s, providers.ercot_archives(client, years, zone, s[0])) for s in reports]
+    offers.append(("Coin Metrics", bitcoin, providers.coin_metrics_years(years)))
+    offers.append(("EIA", LOAD_COLUMNS, providers.eia_halves(years)))
+    for provider, series, pieces in offers:
+        if lacking := ", ".join(name for name in series if name not in given):
+            yield from ((provider, lacking, piece) for piece in pieces)
 
 
 def _cached(piece: Piece, folder: Path) -> Record:

@@ -17,8 +17,7 @@ import pandas as pd
 
 from cryptoas_gym.data.web import Client, WebError, reason_in
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing.importer import series_in
-from cryptoas_gym.importing.span import MAX_FILL_HOURS
+from cryptoas_gym.importing.importer import MAX_FILL_HOURS, series_in
 from cryptoas_gym.table import HOUR, TIMEZONE
 
 _FILE = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
@@ -50,10 +49,6 @@ def new_year(year: int) -> pd.Timestamp:
     return pd.Timestamp(year, 1, 1).tz_localize(TIMEZONE)
 
 
-def _span(year: int) -> tuple[pd.Timestamp, pd.Timestamp]:
-    return new_year(year), new_year(year + 1)
-
-
 def ercot_archives(client: Client, years: list[int], zone: str, series: str) -> Iterator[Piece]:
     """A ZIP a year, for all zones and hubs: the report that holds this series."""
     report, name = ARCHIVES[series]
@@ -81,7 +76,8 @@ def ercot_archives(client: Client, years: list[int], zone: str, series: str) -> 
 
     hours = partial(_archive_hours, f"{name}.zip", zone, series)
     for year in years:
-        yield Piece(f"{name}_{year}.zip", *_span(year), partial(newest, year), Client.get, hours)
+        span = new_year(year), new_year(year + 1)
+        yield Piece(f"{name}_{year}.zip", *span, partial(newest, year), Client.get, hours)
 
 
 def _archive_hours(name: str, zone: str, series: str, content: bytes) -> pd.DatetimeIndex:
@@ -137,7 +133,8 @@ def coin_metrics_years(years: list[int]) -> Iterator[Piece]:
     """A row a UTC day. A year's first hours need the day before it."""
     for year in years:
         url = _URLS["coin_metrics"].format(metrics=",".join(_METRICS), first=year - 1, last=year)
-        yield Piece(f"bitcoin_{year}.csv", *_span(year), url, _read_coin_metrics, _bitcoin_hours)
+        span = new_year(year), new_year(year + 1)
+        yield Piece(f"bitcoin_{year}.csv", *span, url, _read_coin_metrics, _bitcoin_hours)
 
 
 def _bitcoin_hours(content: bytes) -> pd.DatetimeIndex:

@@ -7,14 +7,11 @@ import pandas as pd
 
 from cryptoas_gym.errors import InputError
 from cryptoas_gym.files import atomic_path
-from cryptoas_gym.importing import own_table
-from cryptoas_gym.importing.archives import Opener, reading
-from cryptoas_gym.importing.recognise import sheets_of
+from cryptoas_gym.importing import archives, own_table, recognise
 from cryptoas_gym.importing.sheet import Context, Stage
 from cryptoas_gym.importing.wording import Header, key
 from cryptoas_gym.table import ENERGY_COLUMNS, SITE_COLUMNS, check_table, hours_of
 
-_SUFFIXES = (".csv", ".parquet")
 _WANTED = "A market table has the columns 'time', 'real_time_price' and 'day_ahead_price'."
 
 
@@ -25,8 +22,8 @@ def read_table(path: str | os.PathLike[str], *, day_first: bool | None = None) -
         return check_table(stored, str(path))
     context = Context(day_first=day_first, stage=Stage.HOURS, is_loading=True)
     frames = []
-    for file in Opener().files([path]):
-        for schema, sheet in sheets_of(file, context, _WANTED):
+    for file in archives.Opener().files([path]):
+        for schema, sheet in recognise.sheets_of(file, context, _WANTED):
             if schema is not own_table.SCHEMA:
                 raise InputError(
                     f"{sheet.name} is not a market table: it looks like {schema.title}. {_WANTED} "
@@ -45,7 +42,7 @@ def _as_stored(path: Path) -> pd.DataFrame | None:
     """A Parquet table that needs no mending keeps its types and its time zone."""
     if not path.is_file():
         return None
-    with reading(str(path)), path.open("rb") as stream:
+    with archives.reading(str(path)), path.open("rb") as stream:
         if stream.read(4) != b"PAR1":
             return None
         try:
@@ -63,7 +60,7 @@ def _as_stored(path: Path) -> pd.DataFrame | None:
 
 
 def check_suffix(path: Path) -> None:
-    if path.suffix.lower() not in _SUFFIXES:
+    if path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"Cannot write a table to {str(path)!r}. End it in .csv or .parquet.")
 
 
@@ -72,7 +69,9 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     check_suffix(path)
     table = check_table(table)
-    mixed = [name for name in table.columns if _is_mixed(table[name])]
+    # A spreadsheet's column may hold both words and numbers. Parquet's may not.
+    loose = (name for name in table.columns if table[name].dtype == object)
+    mixed = [name for name in loose if len({isinstance(c, str) for c in table[name].dropna()}) > 1]
     table = table.astype(dict.fromkeys(mixed, "string"))
     with atomic_path(path) as scratch:
         if path.suffix.lower() == ".parquet":
@@ -83,11 +82,6 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         times = pd.Index([time.isoformat() for time in hours_of(table)], name="time")
         # With Windows line ends, text that holds either half of one is put in quotes.
         table.set_axis(times).rename(columns=_as_text).to_csv(scratch, lineterminator="\r\n")
-
-
-def _is_mixed(column: pd.Series) -> bool:
-    """A spreadsheet's column may hold both words and numbers. Parquet's may not."""
-    return column.dtype == object and len({isinstance(c, str) for c in column.dropna()}) > 1
 
 
 def _as_text(cell: object) -> object:

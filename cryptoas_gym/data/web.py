@@ -14,6 +14,7 @@ from urllib3.exceptions import InvalidHeader, MaxRetryError
 from urllib3.util import Retry
 
 from cryptoas_gym.errors import InputError
+from functools import partial
 
 WAITS_SECONDS = (0.5, 1, 2, 4)  # in all, longer than Coin Metrics' rate window of six seconds
 MAX_BYTES = 500 << 20  # ten times the largest file. Replies are held in memory
@@ -33,9 +34,7 @@ class WebError(InputError):
 
 
 class _TransientError(Exception):
-    def __init__(self, cause: str, wait_seconds: float = 0) -> None:
-        super().__init__(cause)
-        self.wait_seconds = wait_seconds
+    """Worth another try. It holds the cause, and the seconds that the server asks us to wait."""
 
 
 def is_url(address: str) -> bool:
@@ -62,26 +61,19 @@ class Client:
             try:
                 return self._get_once(address, on_share)
             except _TransientError as error:
-                if not waits:
-                    tries = len(WAITS_SECONDS) + 1
-                    raise WebError(address, f"{error}, after {tries} tries") from None
-                wait = max(waits.pop(0), error.wait_seconds)
-                if wait > _LONGEST_WAIT_SECONDS:
-                    raise WebError(address, f"{error}, and asks for {wait:,.0f} s") from None
-                self.say(f"{address}: {error}. Trying again in {wait:.3g} s.")
-                time.sleep(wait)
+                cause, asked_seconds = error.args
+            if not waits:
+                raise WebError(address, f"{cause}, after {len(WAITS_SECONDS) + 1} tries")
+            if (wait := max(waits.pop(0), asked_seconds)) > _LONGEST_WAIT_SECONDS:
+                raise WebError(address, f"{cause}, and asks for {wait:,.0f} s")
+            self.say(f"{address}: {cause}. Trying again in {wait:.3g} s.")
+            time.sleep(wait)
 
     def _get_once(self, address: str, on_share: Callable[[float], None]) -> bytes:
-        target = address
+        target, request = address, partial(requests.get, headers=_HEADERS, timeout=_TIMEOUT_SECONDS)
         try:
             for _ in range(_MAX_REDIRECTS + 1):
-                with requests.get(
-                    target,
-                    headers=_HEADERS,
-                    timeout=_TIMEOUT_SECONDS,
-                    stream=True,
-                    allow_redirects=False,
-                ) as reply:
+                with request(target, stream=True, allow_redirects=False) as reply:
                     if not reply.is_redirect:
                         _check_status(address, reply)
                         return _body(address, reply, on_share)
@@ -92,7 +84,7 @@ class Client:
                 raise WebError(address, f"there is no connection ({first.reason})") from None
             if isinstance(error, ValueError):
                 raise WebError(address, f"the address is not valid ({error})") from None
-            raise _TransientError("the reply broke off or did not come in time") from None
+            raise _TransientError("the reply broke off or did not come in time", 0) from None
         raise WebError(address, "it redirects without end")
 
 

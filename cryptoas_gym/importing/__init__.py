@@ -2,7 +2,8 @@
 
 `archives`, `sources` and `replies` open the files, and `recognise` finds each header among the
 `schemas`. The `reader` turns the rows into readings, with a `clock` for their times and with
-`wording` for their units. `merge` makes hourly series of them, and `span` makes the table.
+`wording` for their units. `merge` makes hourly series of them, and `importer` makes the table.
+The kinds of file are in `schemas.toml`, and the words that we know in `vocabulary.toml`.
 """
 
 from cryptoas_gym.importing.importer import import_data

@@ -4,12 +4,12 @@ import io
 import json
 import re
 import struct
-import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, NamedTuple
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum
@@ -32,11 +32,11 @@ _IN_ONE_BYTES = 1 << 20
 
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _PERCENT_STYLE = re.compile(rb'<cellXfs(?s:.*?)<xf [^>]*numFmtId="(9|10)"|formatCode="[0#.]+%')
-_BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_BOUNDED_METHODS = (ZIP_STORED, ZIP_DEFLATED)
 _LOCAL_HEADER = struct.Struct("<4s2xH6x3L4x")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _OTHER_ARCHIVES = (b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh9", b"\xfd7zXZ")
-_BAD_PACKING = (zipfile.BadZipFile, zlib.error, EOFError, OSError)
+_BAD_PACKING = (BadZipFile, zlib.error, EOFError, OSError)
 _BAD_CONTENT = (CalamineError, pa.ArrowException, UnicodeDecodeError, json.JSONDecodeError)
 Progress = Callable[[float], None] | None  # it hears the share that has been read
 
@@ -75,7 +75,7 @@ class Opener:
             stream = io.BytesIO(stream.read())  # these are read out of order
         is_workbook, shows_percent = start.startswith(_OLD_WORKBOOK), False
         if is_zip:
-            with zipfile.ZipFile(stream) as archive:
+            with ZipFile(stream) as archive:
                 _trust_local_headers(stream, archive.infolist())
                 self._check_size(name, archive.infolist())
                 is_workbook = not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
@@ -91,9 +91,7 @@ class Opener:
             yield File(name, self._given, _sources(name, stream, start))
             self._advance(share)
 
-    def _members(
-        self, name: str, archive: zipfile.ZipFile, share: float, depth: int
-    ) -> Iterator[File]:
+    def _members(self, name: str, archive: ZipFile, share: float, depth: int) -> Iterator[File]:
         if depth > MAX_ZIP_DEPTH:
             raise InputError(
                 f"{name} is nested past the limit of {MAX_ZIP_DEPTH} ZIPs deep. If you trust it, "
@@ -112,7 +110,7 @@ class Opener:
                 own = io.BytesIO(stream.read()) if member.file_size < _IN_ONE_BYTES else stream
                 yield from self._walk(inner, own, share / len(members), depth)
 
-    def _check_size(self, name: str, members: list[zipfile.ZipInfo]) -> None:
+    def _check_size(self, name: str, members: list[ZipInfo]) -> None:
         """Check the stated sizes: with these methods, `zipfile` never unpacks more than that."""
         if any(member.compress_type not in _BOUNDED_METHODS for member in members):
             raise InputError(f"{name} is packed by an unusual method. Unpack it first.")
@@ -187,7 +185,7 @@ def _sources(name: str, stream: IO[bytes], start: bytes) -> Iterator[RowSource]:
         yield from replies(name, text.blocks()) if OPENING.match(text.opening) else [text]
 
 
-def _trust_local_headers(stream: IO[bytes], members: list[zipfile.ZipInfo]) -> None:
+def _trust_local_headers(stream: IO[bytes], members: list[ZipInfo]) -> None:
     """A ZIP states each checksum and size twice, and ERCOT's central directory can be wrong."""
     for member in members:
         stream.seek(max(member.header_offset, 0))
@@ -197,7 +195,7 @@ def _trust_local_headers(stream: IO[bytes], members: list[zipfile.ZipInfo]) -> N
             member.CRC, member.compress_size, member.file_size = stated
 
 
-def _check_sheet_sizes(name: str, archive: zipfile.ZipFile) -> None:
+def _check_sheet_sizes(name: str, archive: ZipFile) -> None:
     """One stray cell in a far corner would make the reader allocate all those before it."""
     for part in archive.namelist():
         if not (part.startswith("xl/worksheets/") and part.endswith(".xml")):

@@ -29,7 +29,6 @@ _HALVINGS = pd.to_datetime(["2012-11-28", "2016-07-09", "2020-05-11", "2024-04-2
 _SUBSIDY_KNOWN_UNTIL = pd.Timestamp("2028-03-01", tz="UTC")
 
 
-@dataclass(frozen=True)
 class Snapshots(Clock):
     """A row is the figure at one moment: the one at midnight is the close of the day before."""
 
@@ -68,7 +67,6 @@ class Bars(Snapshots):
         return Times(ends, DAY_SECONDS, {n: lasts[e] for n, e in enumerate(ends) if e in lasts})
 
 
-@dataclass(frozen=True)
 class Adjustments(Snapshots):
     """A row is a change of difficulty, which holds until the next, about two weeks on."""
 

@@ -12,18 +12,14 @@ from itertools import pairwise
 from cryptoas_gym.importing.times import zone_in
 from cryptoas_gym.importing.vocabulary import PATTERNS
 
+YEARS = range(1971, 2100)
+_EXCEL_DAY_ZERO = datetime(1899, 12, 30)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PLAIN_NUMBER = re.compile(r" ?-?\d{1,20}(\.(\d\d?|\d{4,}))?")
-_UNITS = re.compile(r"us\$|usd|\$|/\s*mwh?\b")
 
-
-def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+"
-    return re.compile(rf"(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?")
-
-
-_WITH_POINT, _WITH_COMMA = _number_pattern(".", ","), _number_pattern(",", ".")
 
 Numbers = tuple[float | None, float | None]
+Dates = tuple[datetime | None, datetime | None]
 
 
 def read_number(cell: object) -> Numbers:
@@ -47,39 +43,20 @@ def _number_in(cell: str) -> Numbers:
     text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").replace("–", "-").strip()
     if PATTERNS.blank.fullmatch(text):
         return math.nan, math.nan
-    text = _UNITS.sub("", text).strip()
+    text = PATTERNS.unit_in_cell.sub("", text).strip()
     if text == "-":  # "$ -" is how the accounting format shows zero
         return 0.0, 0.0
     sign = 1.0
     if negative := re.fullmatch(r"\((.*)\)|-(.*)|(.*)-", text):
         sign, text = -1.0, negative[negative.lastindex or 0]
     text = text.removeprefix("+").strip()
-    return _value(text, _WITH_POINT, ",", sign), _value(text, _WITH_COMMA, ".", sign)
+    point = _value(text, ",", sign) if PATTERNS.with_point.fullmatch(text) else None
+    return point, _value(text, ".", sign) if PATTERNS.with_comma.fullmatch(text) else None
 
 
-def _value(text: str, pattern: re.Pattern[str], thousands: str, sign: float) -> float | None:
-    if not pattern.fullmatch(text):
-        return None
+def _value(text: str, thousands: str, sign: float) -> float | None:
     value = float(re.sub(f"[{thousands} '’]", "", text).replace(",", "."))
     return sign * value if math.isfinite(value) else None
-
-
-YEARS = range(1971, 2100)
-_EXCEL_DAY_ZERO = datetime(1899, 12, 30)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_STAMP = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
-    r"(?:(?:t|,? +)(?P<hour>\d{1,2})(?=:| ?[ap])"
-    r"(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)? ?(?:(?P<half>[ap])\.?m\.?)?)?"
-    r" ?(?P<zone>(?:z|utc|gmt|[cemp][sd]t|cest)? ?(?:[+-][01]?\d(?::?[0-5]\d)?)?)"
-)
-# The end of a range of times, or the mark of the repeated hour: the clock reads these.
-_TAIL = re.compile(
-    r"(?<=:\d\d)(?: ?(?:\*|dst)|( \(\w+\))? - .{10,}:\d\d( \(\w+\))?)$", re.IGNORECASE
-)
-
-Dates = tuple[datetime | None, datetime | None]
 
 
 def read_stamp(cell: object) -> Dates:
@@ -87,10 +64,8 @@ def read_stamp(cell: object) -> Dates:
     if isinstance(cell, str):
         return _stamp_in(cell)
     stamp = None
-    if isinstance(cell, datetime):
-        stamp = cell
-    elif isinstance(cell, date):
-        stamp = datetime(cell.year, cell.month, cell.day)
+    if isinstance(cell, date):
+        stamp = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
     elif isinstance(cell, int | float):
         stamp = _from_number(cell)
     return (stamp, stamp) if stamp and stamp.year in YEARS else (None, None)
@@ -136,13 +111,13 @@ def undo_swaps(stamps: list[datetime], retyped: list[bool]) -> list[datetime]:
 @lru_cache(maxsize=1 << 14)
 def _stamp_in(cell: str) -> Dates:
     text = unicodedata.normalize("NFKC", cell).strip().lstrip("'\ufeff")
-    text = _TAIL.sub("", text)
+    text = PATTERNS.after_stamp.sub("", text)
     if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", text):
         return read_stamp(float(text.replace(",", ".")))
     try:
         return read_stamp(datetime.fromisoformat(text))
     except ValueError:
-        parts = _STAMP.fullmatch(text.lower())
+        parts = PATTERNS.stamp.fullmatch(text.lower())
     if not parts:
         return None, None
     a, b, c = parts["a"], parts["b"], parts["c"]

@@ -12,24 +12,17 @@ from statistics import median_low
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from cryptoas_gym.importing import times
 from cryptoas_gym.importing.cells import gaps_between, read_stamp, rounded, with_late_midnights
 from cryptoas_gym.importing.sheet import Sheet
-from cryptoas_gym.importing.times import (
-    DAY_SECONDS,
-    HOUR_SECONDS,
-    QUARTER_SECONDS,
-    TimeZone,
-    hints_at_zone,
-    zone_in,
-)
+from cryptoas_gym.importing.times import HOUR_SECONDS, TimeZone, zone_in
 from cryptoas_gym.importing.vocabulary import PATTERNS, Names, keys
 
 FLAGS = dict.fromkeys(keys("y yes true t 1 10"), True)  # "10" is the key of 1.0
 FLAGS |= dict.fromkeys((*keys("n no false f 0 00 nan"), ""), False)
-ENDS = re.compile(r"(?i)(?<![a-z])(end(ing|ed|time)?|he)(?![a-z])|(hour|interval|time|period)end")
-BEGINS = re.compile(r"(?i)begin|start|^hb$")
 _HOUR = timedelta(hours=1)
 SKIPPED = 0  # the start of an empty row in the hour that clocks skip
+Moments = list[list[int]]  # for each row, the one or two Unix seconds that its time may be
 
 
 class Times(NamedTuple):
@@ -65,11 +58,10 @@ def marks_end(sheet: Sheet, column: int) -> bool:
         sheet.note("Times are read as the ends of their intervals, as --column time_end says.")
         return True
     texts = [sheet.header.names[column], *sheet.labels_of(column)]
-    remarks = [
-        *filter(PATTERNS.all_ending.search, filter(PATTERNS.about_times.search, sheet.remarks))
-    ]
-    is_remarked = bool(remarks) and not any(map(BEGINS.search, texts + remarks))
-    return is_remarked or any(map(ENDS.search, texts))
+    of_times = filter(PATTERNS.about_times.search, sheet.remarks)
+    remarks = list(filter(PATTERNS.all_ending.search, of_times))
+    is_remarked = bool(remarks) and not any(map(PATTERNS.beginning.search, texts + remarks))
+    return is_remarked or any(map(PATTERNS.ending.search, texts))
 
 
 def row_seconds(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
@@ -79,21 +71,19 @@ def row_seconds(sheet: Sheet, column: int, stamps: list[datetime]) -> int:
         # The first rows will do. Of two ways to read a date, the nearer is meant.
         rows = zip(stamps[:9], sheet.rows, strict=False)
         either = ((start, filter(None, read_stamp(row[1][ends[0]]))) for start, row in rows)
-        lasts = median_low(
-            min((abs(_seconds(end) - _seconds(start)) for end in own), default=0)
-            for start, own in either
-        )
+        lengths = ([abs(_seconds(end) - _seconds(start)) for end in own] for start, own in either)
+        lasts = median_low(min(own, default=0) for own in lengths)
         if 0 < lasts <= HOUR_SECONDS:
             return math.gcd(lasts, HOUR_SECONDS)
     gaps = set(gaps_between(map(_seconds, set(stamps))))
-    if gaps and min(gaps) >= DAY_SECONDS - HOUR_SECONDS:
+    if gaps and min(gaps) >= times.DAY_SECONDS - HOUR_SECONDS:
         cause = "is followed by no row for a day or more. Give a row for each hour."
         raise sheet.bad_cell(0, column, cause)
     is_lone_quarter = not gaps and _seconds(stamps[0]) % HOUR_SECONDS
     if is_lone_quarter or "realtime15min" in sheet.words("market"):
-        return QUARTER_SECONDS
+        return times.QUARTER_SECONDS
     step = math.gcd(HOUR_SECONDS, *gaps)
-    return step if step % 300 == 0 else QUARTER_SECONDS  # which `check_starts` then refuses
+    return step if step % 300 == 0 else times.QUARTER_SECONDS  # which `check_starts` then refuses
 
 
 def _seconds(stamp: datetime) -> int:
@@ -105,11 +95,8 @@ def _row_zones(sheet: Sheet) -> dict[str, TimeZone | None]:
     """What a column of zones says. "-300" may be minutes or hours, so it says nothing clear."""
     if not sheet.header.has("TIME_ZONE"):
         return {}
-    return {
-        text: None if re.match(r"\W\d{3}\b", text) else zone_in(text)
-        for text in sheet.texts(sheet.column("TIME_ZONE"))
-        if text.lower() != "local"
-    }
+    texts = (text for text in sheet.texts(sheet.column("TIME_ZONE")) if text.lower() != "local")
+    return {text: None if re.match(r"\W\d{3}\b", text) else zone_in(text) for text in texts}
 
 
 def stated_zone(sheet: Sheet, columns: Sequence[int]) -> TimeZone | None:
@@ -119,9 +106,8 @@ def stated_zone(sheet: Sheet, columns: Sequence[int]) -> TimeZone | None:
         if len({zone and (zone.local or zone.clock) for zone in zones.values()}) > 1:
             return None
         texts = [" ".join(sorted(zones))] * all(zones.values()) + texts
-    if sheet.labels or sheet.remarks:
-        texts += [label for column in columns for label in sheet.labels_of(column)]
-        texts += filter(PATTERNS.about_times.search, sheet.remarks)
+    texts += [label for column in columns for label in sheet.labels_of(column)]
+    texts += filter(PATTERNS.about_times.search, sheet.remarks)
     return next(filter(None, map(zone_in, texts)), None)
 
 
@@ -129,12 +115,13 @@ def zone_of(sheet: Sheet, columns: Sequence[int], default: str) -> TimeZone:
     given = sheet.context.timezone
     if zone := stated_zone(sheet, columns):
         return TimeZone(zone.local) if zone.local and given == zone.local else zone
-    is_other = _row_zones(sheet) or any(hints_at_zone(sheet.header.names[c]) for c in columns)
+    names = [sheet.header.names[column] for column in columns]
+    is_other = _row_zones(sheet) or any(map(PATTERNS.zone_hint.search, names))
     if default and sheet.is_from_texas and not is_other:
         return TimeZone(ZoneInfo(default))
     if given:
         return TimeZone(given, sheet.context.local_zone)
-    plain = re.sub(r"\s*\(.*", "", sheet.header.names[columns[0]]) or "time"
+    plain = re.sub(r"\s*\(.*", "", names[0]) or "time"
     cause = (
         "has no time zone that is known, so clock changes are ambiguous. Give each time an offset "
         f"(2024-01-01T00:00-06:00), name the column '{plain} (Central)' or '{plain} (UTC)', or "
@@ -153,12 +140,10 @@ def _moments(stamp: datetime, zone: tzinfo) -> list[int]:
 def _change_days(stamps: list[datetime], zone: tzinfo) -> set[date]:
     """The days on which these times skip or repeat an hour just as this zone's clocks do."""
     count = Counter(s for s in stamps if s.hour < 5 and not s.minute and not s.tzinfo)
-    return {
-        s.date()
-        for s in count
-        if (len(_moments(s, zone)) == 2 and count[s] > max(count[s - _HOUR], count[s + _HOUR]) > 0)
-        or (not _moments(s + _HOUR, zone) and not count[s + _HOUR] and count[s + 2 * _HOUR])
-    }
+    twice = [s for s in count if count[s] > max(count[s - _HOUR], count[s + _HOUR]) > 0]
+    skipped = [s + _HOUR for s in count if not count[s + _HOUR] and count[s + 2 * _HOUR]]
+    autumn = {s.date() for s in twice if len(_moments(s, zone)) == 2}
+    return autumn | {s.date() for s in skipped if not _moments(s, zone)}
 
 
 def _observes_dst(sheet: Sheet, stamps: list[datetime], zone: tzinfo, back: int) -> bool:
@@ -169,14 +154,12 @@ def _observes_dst(sheet: Sheet, stamps: list[datetime], zone: tzinfo, back: int)
 
 def all_instants(
     sheet: Sheet, column: int, stamps: list[datetime], default: str, back: int = 0
-) -> list[list[int]]:
+) -> Moments:
     """The one or two moments that each time may be, less `back` seconds."""
     if len(zones := _row_zones(sheet)) > 1:  # such as EDT and then EST
         rows = (zones.get(str(cell).strip()) for cell in sheet.cells(sheet.column("TIME_ZONE")))
-        stamps = [
-            s.replace(tzinfo=zone.clock) if zone and not s.tzinfo else s
-            for s, zone in zip(stamps, rows, strict=True)
-        ]
+        pairs = zip(stamps, rows, strict=True)
+        stamps = [s.replace(tzinfo=s.tzinfo or (zone.clock if zone else None)) for s, zone in pairs]
     if all(stamp.tzinfo for stamp in stamps):
         return [[round(stamp.timestamp()) - back] for stamp in stamps]
     zone, local = zone_of(sheet, [column], default)
@@ -212,17 +195,14 @@ def all_instants(
     return moments
 
 
-def unfold(
-    sheet: Sheet, column: int, stamps: list[datetime], moments: list[list[int]]
-) -> list[int]:
+def unfold(sheet: Sheet, column: int, stamps: list[datetime], moments: Moments) -> list[int]:
     """Place the rows of the repeated autumn hour by their flag, or else by their order."""
     starts = [own[0] for own in moments]
     if not (twice := [index for index, own in enumerate(moments) if len(own) > 1]):
         return starts
     flags, cells = sheet.words("FLAG"), sheet.cells(column)
-    flagged = {
-        n for n in twice if FLAGS.get(flags[n]) or str(cells[n]).upper().endswith(("DST", "*"))
-    }
+    marked = {n for n in twice if str(cells[n]).upper().endswith(("DST", "*"))}
+    flagged = marked | {n for n in twice if FLAGS.get(flags[n])}
     count, seen = Counter(stamps[index] for index in twice), Counter[datetime]()
     newest_first = _seconds(stamps[0]) > _seconds(stamps[-1])
     for index in twice:

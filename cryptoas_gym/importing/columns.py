@@ -7,15 +7,14 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from statistics import median
 
-from cryptoas_gym.importing import wording
-from cryptoas_gym.importing.schemas import DAILY
+from cryptoas_gym.importing import schemas, sources, times, wording
 from cryptoas_gym.importing.sheet import Sheet, filled
-from cryptoas_gym.importing.sources import Options, UnclearError
-from cryptoas_gym.importing.times import HOUR_SECONDS
 from cryptoas_gym.importing.vocabulary import PATTERNS, VOCABULARY, Names
 from cryptoas_gym.importing.wording import Header, Words, header_words, key, known, words
 from cryptoas_gym.table import MAX_PRICE
 
+_UNITS, _PLAUSIBLE = VOCABULARY["units"], VOCABULARY["plausible"]
+Tags = dict[int, str]  # what some rows say in each qualifying column
 _PLAUSIBLE_FROM = datetime(2019, 1, 1, tzinfo=UTC).timestamp()
 
 
@@ -23,21 +22,16 @@ _PLAUSIBLE_FROM = datetime(2019, 1, 1, tzinfo=UTC).timestamp()
 def _spare(header: Header, used: tuple[Names, ...]) -> list[tuple[int, bool]]:
     """The columns that a schema does not read, and whether the name of each is a qualifier's."""
     taken = {column for names in used for column in header.matches(names)}
-    return [
-        (column, bool(PATTERNS.qualifying_column.fullmatch(name)))
-        for column, name in enumerate(header.keys)
-        if column not in taken and not name.endswith(("flag", "pointtype", "locationtype"))
-    ]
+    spare = [(column, name) for column, name in enumerate(header.keys) if column not in taken]
+    spare = [pair for pair in spare if not pair[1].endswith(("flag", "pointtype", "locationtype"))]
+    return [(column, bool(PATTERNS.qualifying_column.fullmatch(name))) for column, name in spare]
 
 
 def qualifying(sheet: Sheet, used: tuple[Names, ...]) -> list[int]:
     """Columns that state a unit, a currency, a market or a coin: by name, or by their content."""
     first = sheet.rows[0][1]
-    return [
-        column
-        for column, is_named in _spare(sheet.header, used)
-        if is_named or (_is_text(first[column]) and any(map(_is_tag, sheet.texts(column))))
-    ]
+    spare = [(c, named) for c, named in _spare(sheet.header, used) if named or _is_text(first[c])]
+    return [c for c, named in spare if named or any(map(_is_tag, sheet.texts(c)))]
 
 
 def _is_text(cell: object) -> bool:
@@ -52,7 +46,7 @@ def _is_tag(cell: str) -> bool:
     return is_unit or is_market or wording.mentions_other_unit(cell)
 
 
-def candidates(sheet: Sheet, series: str, names: Names, tags: dict[int, str]) -> list[int]:
+def candidates(sheet: Sheet, series: str, names: Names, tags: Tags) -> list[int]:
     """Of columns with one name, take one for each market, or the one needing no conversion."""
     matches = sheet.header.matches(names)
     if len(matches) == 1:
@@ -74,14 +68,12 @@ def candidates(sheet: Sheet, series: str, names: Names, tags: dict[int, str]) ->
     return [sheet.only_one(chosen) if best[0] else chosen[0]]
 
 
-def words_of(
-    sheet: Sheet, series: str, column: int, tags: dict[int, str], siblings: Sequence[str]
-) -> Words:
+def words_of(sheet: Sheet, series: str, column: int, tags: Tags, siblings: Sequence[str]) -> Words:
     """What the header, the rows of labels, the qualifying columns, and the titles say of a column.
 
     `siblings` are all the series of the sheet. A unit that fits one of them is not about the rest.
     """
-    header, is_bitcoin = sheet.header, series in DAILY
+    header, is_bitcoin = sheet.header, series in schemas.DAILY
     found = set(header_words(header.names[column]) - words(sheet.context.zone))
     for row in sheet.labels:
         label = "".join(filled(row[column : column + 1]))
@@ -100,13 +92,11 @@ def words_of(
         elif PATTERNS.market_column.fullmatch(name) and is_bitcoin:  # an exchange or a pair
             found |= wording.foreign(stated)
         else:
-            if not (
-                PATTERNS.qualifying_column.fullmatch(name) or wording.mentions_other_unit(cell)
-            ):
+            is_named = PATTERNS.qualifying_column.fullmatch(name)
+            if not (is_named or wording.mentions_other_unit(cell)):
                 stated = known(cell)
-            if wording.is_about(series, stated) or not any(
-                wording.is_about(one, stated) for one in siblings
-            ):
+            fitting = [one for one in (series, *siblings) if wording.is_about(one, stated)]
+            if series in fitting or not fitting:
                 found |= stated
     if found <= {"btc", "usd", "day", "hour", *wording.MARKETS}:
         units = [unit for remark in sheet.remarks for unit in wording.units_in(remark)]
@@ -126,15 +116,14 @@ def _named_pair(sheet: Sheet) -> set[str]:
     text = written.lower()
     if pair := PATTERNS.pair.search(text):
         return {pair[1] or pair[2]}
-    if (pair := PATTERNS.any_pair.search(written)) and not re.search(
-        "btc|xbt|coin|hash|price|close", text
-    ):
+    pair = PATTERNS.any_pair.search(written)
+    if pair and not re.search("btc|xbt|coin|hash|price|close", text):
         return {pair[1].lower()}
     return set() if "usd" in text else set(re.findall(r"(?<![a-z])(eur|gbp|jpy)(?![a-z])", text))
 
 
 def values(
-    sheet: Sheet, series: str, column: int, found: Words, seconds: int = HOUR_SECONDS
+    sheet: Sheet, series: str, column: int, found: Words, seconds: int = times.HOUR_SECONDS
 ) -> tuple[str, list[float]]:
     """The series that the column gives, and its numbers. NaN stands for an empty cell."""
     kind, name = wording.kind_of(series), sheet.header.names[column]
@@ -154,38 +143,34 @@ def values(
     except wording.QualifierError as error:
         raise _refusal(sheet, series, column, found, error) from None
     if kind == "load" and found & {"kwh", "mwh", "gwh"}:
-        factor *= HOUR_SECONDS / seconds
+        factor *= times.HOUR_SECONDS / seconds
     rates = (c == "" or (isinstance(c, float | int) and c <= 1) for c in sheet.cells(column))
     if factor != 1 and "percent" in found and sheet.shows_percent and all(rates):
         sheet.note(f"{series} is taken as rates that the workbook shows as percentages.")
         factor = 1
     elif factor != 1 or given or into != series:
-        unit = ", ".join(
-            sorted(found - wording.MARKETS.keys()) + ([f"times {given:g}"] if given else [])
-        )
-        sheet.note(f"{series} is converted ({unit}) to {VOCABULARY['units'][kind]}.")
+        stated = sorted(found - wording.MARKETS.keys()) + ([f"times {given:g}"] if given else [])
+        sheet.note(f"{series} is converted ({', '.join(stated)}) to {_UNITS[kind]}.")
     numbers = sheet.numbers(column, factor * (given or 1), percent=kind == "deployment")
     return into, _checked(sheet, kind, column, numbers)
 
 
-def _refusal(
-    sheet: Sheet, series: str, column: int, found: Words, error: Exception
-) -> UnclearError:
-    odd = wording.invalid(series, found) if series in DAILY else frozenset()
+def _refusal(sheet: Sheet, series: str, column: int, found: Words, error: Exception) -> Exception:
+    odd = wording.invalid(series, found) if series in schemas.DAILY else frozenset()
     coins = [word for word in odd if PATTERNS.coin.match(word) or word in _named_pair(sheet)]
     is_other = isinstance(error, wording.MismatchError)
-    options: Options = ()
+    options: sources.Options = ()
     if coins:
         what, fix = f"is {min(coins).upper()}, not Bitcoin", "Download the BTC-USD ticker"
     elif is_other and not wording.foreign(found):
         what, fix = str(error), "Leave the file out, or correct what it says"
     else:
-        what, unit = str(error), VOCABULARY["units"][wording.kind_of(series)]
+        what, unit = str(error), _UNITS[wording.kind_of(series)]
         fix = f"Give it in {unit}, or give the FACTOR that converts it"
         options = sheet.option(series, column, "*FACTOR")
     cause = f"{sheet.header.names[column]!r} {what}"
     text = str(sheet.error(0, f"{cause}. {fix}."))
-    return UnclearError(text, options, cause if is_other or coins else "")
+    return sources.UnclearError(text, options, cause if is_other or coins else "")
 
 
 def check_cells(
@@ -193,9 +178,9 @@ def check_cells(
 ) -> None:
     truths = (isinstance(c, bool) and "_deployment" not in series for c in sheet.cells(column))
     sheet.refuse(column, truths, "is not a number. Correct it, or empty it.")
-    if series not in VOCABULARY["plausible"] or sheet.header.named.get(column):
+    if series not in _PLAUSIBLE or sheet.header.named.get(column):
         return
-    low, high, unit, other = VOCABULARY["plausible"][series]
+    low, high, unit, other = _PLAUSIBLE[series]
     pairs = zip(starts, numbers, strict=True)
     recent = [value for start, value in pairs if (start or 0) > _PLAUSIBLE_FROM and value > 0]
     if recent and not low <= median(recent) <= high:

@@ -11,22 +11,12 @@ from typing import Any
 
 from cryptoas_gym.importing import clock
 from cryptoas_gym.importing.cells import is_date, read_number, read_stamp, with_late_midnights
-from cryptoas_gym.importing.clock import BEGINS, ENDS, FLAGS, SKIPPED, Clock, Times
+from cryptoas_gym.importing.clock import FLAGS, SKIPPED, Clock, Times
 from cryptoas_gym.importing.sheet import Label, Sheet, Stage, column_option
 from cryptoas_gym.importing.times import HOUR_SECONDS, QUARTER_SECONDS, moment
-from cryptoas_gym.importing.vocabulary import PATTERNS
+from cryptoas_gym.importing.vocabulary import PATTERNS, VOCABULARY
 from cryptoas_gym.table import TIMEZONE
 
-FIRST_END = re.compile(r"0?1:00|0?0:(05|15|30)")  # of a day's intervals
-_HOUR_NAMES = (r"^(hour.?ending|he)\b", r"hour|^h[rbe]?\b|_hr$", r"time|period|interval|start|end")
-_CLOCK = re.compile(r"(?i) *(h[eb] ?)?\d\d?(\.0|:?\d\d|:\d\d\D.*)? ?([ap]m|\*)?")
-
-
-# A spreadsheet shows 24:00 as 0:00, 12:00 AM, or midnight of a day about 1900.
-_HOUR = re.compile(
-    r"(?:he ?)?(?:(?:1 day,|\S*(?:1899|190[04])\S*|0?1[/.]0?1[/.]00) )?"
-    r"(?P<hour>\d\d?)(?P<clock>(?::00){1,2}(?:\.0+)?)? ?(?P<half>[ap]m)? ?(?P<again>\*|dst)?"
-)
 Changes = dict[date, set[Label]]  # the labels of each day on which the clocks change
 
 
@@ -49,8 +39,7 @@ class Stamps(Clock):
         seconds = clock.row_seconds(sheet, column, stamps)
         moments = clock.all_instants(sheet, column, stamps, self.default, seconds * are_ends)
         shared = [n for n, own in enumerate(moments) if len(own) > 1 and self.shares_autumn]
-        starts = [own[0] for own in moments]
-        starts = starts if shared else clock.unfold(sheet, column, stamps, moments)
+        starts = [m[0] for m in moments] if shared else clock.unfold(sheet, column, stamps, moments)
         clock.check_starts(sheet, column, starts, seconds)
         if not (are_ends or sheet.header.has("END")):
             check_not_ends(sheet, column, stamps, starts)
@@ -71,25 +60,25 @@ def clock_times(cells: Sequence[Any]) -> list[str]:
 def joined(sheet: Sheet, day: int, column: int, times: list[str]) -> Sheet:
     """The sheet with each row's date and its time of day in one column."""
     rows = zip(sheet.rows, sheet.stamps(day, is_american=True), times, strict=True)
-    whole = sheet.part(
-        [(n, [*row[:column], f"{s:%Y-%m-%d} {t}", *row[column + 1 :]]) for (n, row), s, t in rows]
-    )
+    cells = [(n, [*r[:column], f"{s.date()} {t}", *r[column + 1 :]]) for (n, r), s, t in rows]
+    whole = sheet.part(cells)
     whole.labels = [*sheet.labels, [""] * column + [sheet.header.names[day]]]  # for its zone
     return whole
 
 
 def day_and_hour(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> dict[str, int]:
     """If the day and the hour have a column each, the `--column` name for each. Else nothing."""
-    columns = list(zip(*rows, strict=False))[: len(names)]
-    days = [c for c, own in enumerate(columns) if all(map(is_date, own))]
-    days = [c for c in days if PATTERNS.day_name.search(names[c])]
-    clocks = [c for c, own in enumerate(columns) if all(map(_CLOCK.fullmatch, map(str, own)))]
-    hours = [c for name in _HOUR_NAMES for c in clocks if re.search(f"(?i){name}", names[c])]
+    columns = dict(enumerate(list(zip(*rows, strict=False))[: len(names)]))
+    days = [c for c in columns if PATTERNS.day_name.search(names[c])]
+    days = [c for c in days if all(map(is_date, columns[c]))]
+    clocks = [c for c in columns if all(map(PATTERNS.time_of_day.fullmatch, map(str, columns[c])))]
+    likely = VOCABULARY["likely"]["hours"]
+    hours = [c for name in likely for c in clocks if re.search(name, names[c], re.IGNORECASE)]
     if not (days and hours):
         return {}
     name, times = names[hours[0]], clock_times(columns[hours[0]])
-    has_24 = any(text.startswith("24") for text in times)
-    if BEGINS.search(name) or not (ENDS.search(name) or FIRST_END.match(times[0]) or has_24):
+    run_as_ends = PATTERNS.first_end.match(times[0]) or any(text[:2] == "24" for text in times)
+    if PATTERNS.beginning.search(name) or not (PATTERNS.ending.search(name) or run_as_ends):
         return {"date": days[0], "time": hours[0]}
     is_whole = all(re.match(r"(?!0+:)\d+(:00|\*|$)", text) for text in times)
     return {"date": days[0], "hour_ending" if is_whole else "time_end": hours[0]}
@@ -109,24 +98,25 @@ def check_not_ends(sheet: Sheet, column: int, stamps: list[datetime], starts: li
     name = sheet.header.names[column]
     edges = [pick(filter(None, starts)) for pick in (min, max)]
     texts = [name, *sheet.labels_of(column), *sheet.remarks]
-    if edges[0] == edges[1] or any(map(BEGINS.search, texts)):
+    if edges[0] == edges[1] or any(map(PATTERNS.beginning.search, texts)):
         return
     first, last = (f"{stamps[starts.index(edge)]:%H:%M}" for edge in edges)
     in_texas = [moment(edge)[11:16] for edge in edges]
-    if int(first[:2]) == edges[0] // 3600 % 24 and not FIRST_END.match(first):  # it is in UTC
+    is_utc = int(first[:2]) == edges[0] // HOUR_SECONDS % 24
+    if is_utc and not PATTERNS.first_end.match(first):
         first, last = in_texas
     # Texas's whole days also run from 01:00 to 00:00, in Eastern Time.
     is_doubtful = column in sheet.header.ends or in_texas[0] == "00:00"
     has_24 = any(re.search(r"[ T]24:00", str(cell)) for cell in sheet.cells(column))
     has_24 |= sheet.context.is_loading and with_late_midnights(stamps) != stamps
-    if has_24 or (FIRST_END.match(first) and last == "00:00" and not is_doubtful):
+    if has_24 or (PATTERNS.first_end.match(first) and last == "00:00" and not is_doubtful):
         doubt = "seems to end its interval. Put 'end' or 'start' in the header"
         if not sheet.context.is_loading:
             options = sheet.option("time_end", column)
             raise sheet.unclear(0, column, f"{doubt}, or use --column.", options)
         cause = f"{doubt}. It is read as a start, so every value may be an hour late."
         warnings.warn(str(sheet.bad_cell(0, column, cause)), stacklevel=6)  # at `load_data`'s call
-    if FIRST_END.match(first):
+    if PATTERNS.first_end.match(first):
         fix = f"If they end their intervals, pass --column 'time_end=FILE:{name}'."
         sheet.note(f"Times are read as starts, though their day opens at {first}. {fix}")
 
@@ -139,7 +129,7 @@ class HourEnding(Clock):
 
     def times(self, sheet: Sheet) -> Times:
         day, hour = sheet.column(self.day), sheet.column(self.time)
-        if BEGINS.search(sheet.header.names[hour]):
+        if PATTERNS.beginning.search(sheet.header.names[hour]):
             raise sheet.bad_cell(0, hour, "is when the hour begins. Give the hour ending, 1 to 24.")
         stamps = sheet.stamps(day, is_american=bool(self.default))
         rows = list(zip(map(datetime.date, stamps), _labels(sheet, hour), strict=True))
@@ -209,10 +199,8 @@ def _place_in_day(hour: int, again: bool, hours: int, labels: set[Label]) -> int
 @lru_cache(maxsize=8192)
 def _local_day(day: date, zone: tzinfo) -> tuple[int, int]:
     """Its midnight in Unix seconds, and how many hours it has."""
-    start, end = (
-        int(datetime.combine(day + timedelta(days), time(), zone).timestamp()) for days in (0, 1)
-    )
-    return start, (end - start) // HOUR_SECONDS
+    start, end = (datetime.combine(day + timedelta(n), time(), zone).timestamp() for n in (0, 1))
+    return int(start), int(end - start) // HOUR_SECONDS
 
 
 def _labels(sheet: Sheet, column: int) -> list[Label]:
@@ -221,8 +209,7 @@ def _labels(sheet: Sheet, column: int) -> list[Label]:
     in_days = any(0 < _number(cell) < 1 for cell in set(cells))
     labels = []
     for index, (cell, flag) in enumerate(zip(cells, sheet.words("FLAG"), strict=True)):
-        label = _read_hour(cell, in_days)
-        if label is None:
+        if not (label := _read_hour(cell, in_days)):
             raise sheet.bad_cell(index, column, "is not an hour ending. Write 1 to 24, or 02:00.")
         if flag not in FLAGS:
             raise sheet.bad_cell(index, sheet.column("FLAG"), "is not a flag. Write Y or N.")
@@ -242,7 +229,7 @@ def _read_hour(cell: str, in_days: bool) -> Label | None:
         return (round(hour), False) if hour > 0.5 and abs(hour - round(hour)) < 0.02 else None
     if re.fullmatch(r"(1899|190[04])-\d\d-\d\d", cell):
         return 24, False
-    if not (parts := _HOUR.fullmatch(" ".join(cell.lower().split()))):
+    if not (parts := PATTERNS.hour_ending.fullmatch(" ".join(cell.lower().split()))):
         return None
     ending = int(parts["hour"])
     if parts["half"]:

@@ -6,11 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import naming, own_table, reader
-from cryptoas_gym.importing.archives import File
-from cryptoas_gym.importing.bitcoin import Snapshots
-from cryptoas_gym.importing.clock import FLAGS
-from cryptoas_gym.importing.merge import Merger
+from cryptoas_gym.importing import archives, bitcoin, clock, merge, naming, own_table, reader
 from cryptoas_gym.importing.recognise import sheets_of
 from cryptoas_gym.importing.schemas import TEXAN_POINTS, Schema
 from cryptoas_gym.importing.sheet import Context, DeferredError, Sheet, Stage
@@ -29,7 +25,7 @@ _MAX_FILES_AFTER_UNCLEAR = 20
 class Loader:
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.merger = Merger(context.fill)
+        self.merger = merge.Merger(context.fill)
         self.other_points: set[str] = set()
         self._waiting: list[tuple[Schema, Sheet]] = []
         self._files: dict[tuple[str, str], set[str]] = defaultdict(set)  # by given path and schema
@@ -37,9 +33,10 @@ class Loader:
         self._reported: set[str] = set()  # the series that known reports gave
         self._named: set[str] = set()  # the places of energy prices named by --column
         self.limiting: set[str] = set()  # the series that limit the table's span
+        self.has_whole_table = False
         self.unclear: list[UnclearError] = []
 
-    def read(self, files: Iterable[File]) -> None:
+    def read(self, files: Iterable[archives.File]) -> None:
         """Stop early, with `unclear` filled, if the user must say more."""
         files_left = _MAX_FILES_AFTER_UNCLEAR
         for file in files:
@@ -63,7 +60,7 @@ class Loader:
                     f"{some(missing, 5)} is missing. Download every page, and give them all."
                 )
 
-    def _read_file(self, file: File) -> None:
+    def _read_file(self, file: archives.File) -> None:
         try:
             for schema, sheet in sheets_of(file, self.context, _WANTED):
                 self._files[file.given, schema.title].add(file.name)
@@ -77,18 +74,17 @@ class Loader:
 
     def _read_sheet(self, schema: Schema, sheet: Sheet) -> None:
         try:
-            is_table = schema is own_table.SCHEMA or (
-                isinstance(schema.clock, Snapshots)
-                and not sheet.header.named
-                and own_table.has_hourly_bitcoin(sheet)
-            )
+            is_bitcoin = isinstance(schema.clock, bitcoin.Snapshots) and not sheet.header.named
+            is_table = schema is own_table.SCHEMA
+            is_table |= is_bitcoin and own_table.has_hourly_bitcoin(sheet)
             readings = list(own_table.read(sheet)) if is_table else reader.read(schema, sheet)
         except DeferredError:
             self._waiting.append((schema, sheet))
             return
         series = self.merger.add(sheet.name, readings, schema.corrects)
-        if not (is_table and series >= set(ENERGY_COLUMNS)):
-            self.limiting |= series
+        is_whole = is_table and series >= set(ENERGY_COLUMNS)
+        self.has_whole_table |= is_whole
+        self.limiting |= set() if is_whole else series
         if is_table:
             self._tables[sheet.name] = series
         elif series & set(ENERGY_COLUMNS) and (sheet.header.named or not sheet.is_from_texas):
@@ -100,16 +96,15 @@ class Loader:
 
     def _place(self, schema: Schema, sheet: Sheet) -> str:
         """The one node or zone that a file of named columns is about, if it says."""
-        if schema.point:
-            return self.context.zone
-        has_place = sheet.header.has("PLACE")
-        return min(sheet.texts(sheet.column("PLACE")) if has_place else (), default="").upper()
+        if schema.point or not sheet.header.has("PLACE"):
+            return self.context.zone if schema.point else ""
+        return min(sheet.texts(sheet.column("PLACE")), default="").upper()
 
     def _keep_rows(self, schema: Schema, sheet: Sheet) -> bool:
         if schema is own_table.SCHEMA:
             return True
         is_named = schema.title == naming.TITLE
-        if not _keep(sheet, "IN_USE", FLAGS.get):
+        if not _keep(sheet, "IN_USE", clock.FLAGS.get):
             raise InputError(f"{sheet.name} has no row that is flagged as in use. Leave it out.")
         is_load = not schema.values.keys().isdisjoint(LOAD_COLUMNS)
         for names in ("GRID", "AREA") if is_load and not is_named else ("GRID",):
@@ -146,10 +141,6 @@ class Loader:
             f"settlement points, such as {', '.join(points[:16])}."
         )
 
-    @property
-    def has_whole_table(self) -> bool:
-        return any(series >= set(ENERGY_COLUMNS) for series in self._tables.values())
-
     def is_ercot(self, attrs: dict[Any, Any]) -> bool:
         """Whether the energy prices are known to be ERCOT's own."""
         is_texan = all(place.startswith(TEXAN_POINTS) for place in self._named)
@@ -165,11 +156,8 @@ class Loader:
         notes = [note for note in stored if not any(stale in note for stale in _SPAN_NOTES)]
         notes += [f"{some(files)}: {text}" for text, files in self.context.notes.items()]
         attrs: dict[Any, Any] = {"notes": list(dict.fromkeys(notes)), "files": self._listing()}
-        origins = {
-            tables[name].get("origin")
-            for name, series in self._tables.items()
-            if any(column in ENERGY_COLUMNS or is_program_price(column) for column in series)
-        }
+        prices = {*ENERGY_COLUMNS, *filter(is_program_price, set().union(*self._tables.values()))}
+        origins = {tables[name].get("origin") for name, own in self._tables.items() if own & prices}
         origins |= {None} if self._named else set()
         if "simulated" in origins or origins <= {"real"}:
             attrs["origin"] = "simulated" if "simulated" in origins else "real"
@@ -179,11 +167,8 @@ class Loader:
 
     def _zone(self, tables: dict[str, Any]) -> str | None:
         """A market table has its own zone, which no other file may contradict."""
-        zones = {
-            str(zone): name
-            for name, series in self._tables.items()
-            if series & set(ENERGY_COLUMNS) and (zone := tables[name].get("zone"))
-        }
+        with_energy = [name for name, own in self._tables.items() if own & set(ENERGY_COLUMNS)]
+        zones = {str(zone): name for name in with_energy if (zone := tables[name].get("zone"))}
         if self._reported & set(ENERGY_COLUMNS) or self.context.zone != DEFAULT_ZONE:
             zones.setdefault(self.context.zone, "--zone")
         for place in sorted(self._named):

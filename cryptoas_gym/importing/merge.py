@@ -76,7 +76,7 @@ class Merger:
             rows = self._corrected(series, seconds, rows.astype({"start": "int64"}))
             rows = self._agree(series, _latest_issues(series, rows, self.notes), seconds)
             if seconds < HOUR_SECONDS:
-                rows = _hour_means(series, rows, seconds, self.fill, self.notes)
+                rows = self._hour_means(series, rows, seconds)
             elif (hours := seconds // HOUR_SECONDS) > 1:
                 rows = rows.loc[rows.index.repeat(hours)]
                 rows["start"] += np.arange(len(rows)) % hours * HOUR_SECONDS
@@ -85,10 +85,8 @@ class Merger:
         for (series, _), unused in self._corrections.items():
             if unused:
                 self.notes.append(f"Left out: {len(unused):,} corrections of {series} with no row.")
-        return {
-            series: self._agree(series, pd.concat(own), HOUR_SECONDS).set_index("start")["value"]
-            for series, own in parts.items()
-        }
+        whole = {s: self._agree(s, pd.concat(own), HOUR_SECONDS) for s, own in parts.items()}
+        return {name: rows.set_index("start")["value"] for name, rows in whole.items()}
 
     def _corrected(self, series: str, seconds: int, rows: pd.DataFrame) -> pd.DataFrame:
         """The corrections replace their rows in every file, so that old and new files agree."""
@@ -112,6 +110,31 @@ class Merger:
             hours = stretches(np.unique([start - start % HOUR_SECONDS for start in changed]))
             self.notes.append(f"{series}: ERCOT's corrections are applied in {hours}.")
         return rows.assign(value=values)
+
+    def _hour_means(self, series: str, rows: pd.DataFrame, seconds: int) -> pd.DataFrame:
+        """An hour needs all its intervals."""
+        count, intervals = HOUR_SECONDS // seconds, f"{seconds // 60}-minute intervals"
+        hours = rows.groupby(rows["start"] // HOUR_SECONDS * HOUR_SECONDS)
+        means = hours.first().assign(value=hours["value"].mean())
+        means["start"] = means.index
+        partial = means.index[hours.size() < count].to_numpy()
+        if len(partial) and self.fill:
+            # Each row holds the interval before the hour, then the hour's own.
+            wanted = partial[:, None] + np.arange(-1, count) * seconds
+            values = rows.set_index("start")["value"].reindex(wanted.ravel()).to_numpy()
+            quarters = pd.DataFrame(values.reshape(wanted.shape)).ffill(axis="columns")
+            means.loc[partial, "value"] = quarters.iloc[:, 1:].mean(axis="columns").to_numpy()
+            self.notes.append(
+                f"{series}: missing {intervals} are filled from the interval before, in "
+                f"{stretches(partial, most=None)}."
+            )
+        elif len(partial):
+            means = means.drop(partial)
+            self.notes.append(
+                f"{series} lacks some of the {'four' if count == 4 else count} {intervals} in "
+                f"{stretches(partial)}. Such an hour is left out, unless you pass --fill."
+            )
+        return means.reset_index(drop=True)
 
     def _agree(self, series: str, rows: pd.DataFrame, seconds: int) -> pd.DataFrame:
         """One row for each start, whatever the order of the files."""
@@ -172,34 +195,6 @@ def _latest_issues(series: str, rows: pd.DataFrame, notes: list[str]) -> pd.Data
     if len(late := np.unique(kept["start"][kept["issued"] < 0] // HOUR_SECONDS * HOUR_SECONDS)):
         notes.append(f"{series} has no such forecast in {stretches(late)}, so takes the first.")
     return kept
-
-
-def _hour_means(
-    series: str, rows: pd.DataFrame, seconds: int, fill: bool, notes: list[str]
-) -> pd.DataFrame:
-    """An hour needs all its intervals."""
-    count, intervals = HOUR_SECONDS // seconds, f"{seconds // 60}-minute intervals"
-    hours = rows.groupby(rows["start"] // HOUR_SECONDS * HOUR_SECONDS)
-    means = hours.first().assign(value=hours["value"].mean())
-    means["start"] = means.index
-    partial = means.index[hours.size() < count].to_numpy()
-    if len(partial) and fill:
-        # Each row holds the interval before the hour, then the hour's own.
-        wanted = partial[:, None] + np.arange(-1, count) * seconds
-        values = rows.set_index("start")["value"].reindex(wanted.ravel()).to_numpy()
-        quarters = pd.DataFrame(values.reshape(wanted.shape)).ffill(axis="columns")
-        means.loc[partial, "value"] = quarters.iloc[:, 1:].mean(axis="columns").to_numpy()
-        notes.append(
-            f"{series}: missing {intervals} are filled from the interval before, in "
-            f"{stretches(partial, most=None)}."
-        )
-    elif len(partial):
-        means = means.drop(partial)
-        notes.append(
-            f"{series} lacks some of the {'four' if count == 4 else count} {intervals} in "
-            f"{stretches(partial)}. Such an hour is left out, unless you pass --fill."
-        )
-    return means.reset_index(drop=True)
 
 
 def merge_own_columns(frames: dict[str, pd.DataFrame], hours: pd.Index) -> dict[str, pd.Series]:

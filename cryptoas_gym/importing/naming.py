@@ -11,13 +11,11 @@ from datetime import UTC, datetime, time
 from typing import Any, NamedTuple
 
 from cryptoas_gym.errors import InputError, unknown
-from cryptoas_gym.importing import own_table, wording
+from cryptoas_gym.importing import hourly, own_table, sheet, wording
 from cryptoas_gym.importing.bitcoin import Bars, Snapshots
 from cryptoas_gym.importing.cells import is_date, read_number, read_stamp
-from cryptoas_gym.importing.clock import BEGINS, ENDS, Clock
-from cryptoas_gym.importing.hourly import FIRST_END, HourEnding, Stamps, day_and_hour
+from cryptoas_gym.importing.clock import Clock
 from cryptoas_gym.importing.schemas import DAILY, ENERGY, PROGRAM_OF, PROGRAMS, Schema
-from cryptoas_gym.importing.sheet import Context, column_option
 from cryptoas_gym.importing.sources import Options
 from cryptoas_gym.importing.times import CENTRAL, zone_in
 from cryptoas_gym.importing.vocabulary import PATTERNS, VOCABULARY
@@ -27,12 +25,9 @@ from cryptoas_gym.table import DEFAULT_ZONE, ENERGY_COLUMNS, LOAD_COLUMNS
 ROLES = ("time", "time_end", "date", "hour_ending", "zone")
 SERIES = (*ENERGY_COLUMNS, *PROGRAMS, *DAILY, *LOAD_COLUMNS)
 TITLE = "the columns that you named"
-_ALIAS = re.compile(
-    r"(?:(?P<file>.+\.[a-z]{3,7}):)?(?P<header>.+?)(?:\* ?(?P<factor>FACTOR|[-+\d.e]+))?", re.DOTALL
-)
+Match = tuple[Schema, Header, list["Alias"]] | None  # how to read a file, and with which aliases
 OUT_OPTION = "--out table.parquet"  # it ends a suggested command
 _SERIES = {key(name): name for name in SERIES} | PROGRAM_OF
-_PRICE_NAMES = ("total_lmp", "lb?mp|spp|rrp", "price|close|mcpc")
 
 
 class Alias(NamedTuple):
@@ -55,7 +50,7 @@ def parse(columns: Mapping[str, str | Sequence[str]]) -> tuple[Alias, ...]:
         if name not in SERIES + ROLES and not re.fullmatch(r"\w+_(price|deployment)", name):
             raise unknown("--column name", name, SERIES + ROLES)
         for text in [texts] if isinstance(texts, str) else texts:
-            if not (parts := _ALIAS.fullmatch(text.strip())):
+            if not (parts := PATTERNS.alias.fullmatch(text.strip())):
                 raise InputError(f"--column {name} lacks a header. Write it as {name}=HEADER.")
             factor = read_number(parts["factor"])[0] if parts["factor"] else None
             if parts["factor"] and not (factor and factor > 0 and name not in ROLES):
@@ -65,9 +60,7 @@ def parse(columns: Mapping[str, str | Sequence[str]]) -> tuple[Alias, ...]:
     return tuple(aliases)
 
 
-def describe(
-    header: Header, known: Schema | None, aliases: Sequence[Alias], zone: str
-) -> tuple[Schema, Header, list[Alias]] | None:
+def describe(header: Header, known: Schema | None, aliases: Sequence[Alias], zone: str) -> Match:
     """The schema that `--column` describes, or None if the file lacks the user's headers."""
     found = {own: column for own in aliases if (column := _find(header, own, known)) is not None}
     series = {own.name for own in found} - set(ROLES)
@@ -128,14 +121,14 @@ def _clock(header: Header, roles: set[str], is_daily: bool) -> Clock | None:
     hours = "hourending" if "hourending" in roles else "" if "time" in roles else "hourending he"
     if header.has(hours) and header.has(days):
         interval = "deliveryinterval" if header.has("deliveryinterval") else ""
-        return HourEnding(hours, days, interval, default="")
+        return hourly.HourEnding(hours, days, interval, default="")
     name = "time" if "time" in roles else "date" if "date" in roles else ""
     if not name and is_daily and header.has("DAY"):
         return Bars("DAY")
     if not name and (column := _guess_time_column(header.names)) is not None:
         name = header.keys[column]
     day = "date" if name != "date" and header.has("date") else ""
-    return None if not name else Bars(name) if is_daily else Stamps(name, day=day)
+    return None if not name else Bars(name) if is_daily else hourly.Stamps(name, day=day)
 
 
 def _guess_time_column(names: Sequence[str]) -> int | None:
@@ -151,19 +144,16 @@ def _guess_time_column(names: Sequence[str]) -> int | None:
     return max(times, key=score, default=None)
 
 
-def suggested_command(paths: Sequence[object], context: Context, asked: Options) -> list[str]:
+def suggested_command(paths: Sequence[object], context: sheet.Context, asked: Options) -> list[str]:
     """The user's command again, with the options that would settle what is unclear."""
     arguments = [str(path) for path in paths] if len(paths) < 50 else ["FILE..."]
     arguments += [] if context.zone == DEFAULT_ZONE else ["--zone", context.zone]
     arguments += ["--fill"] if context.fill else []
     arguments += {None: [], True: ["--day-first"], False: ["--month-first"]}[context.day_first]
     arguments += ["--timezone", str(context.timezone)] if context.timezone else []
-    kept = [
-        ("--column", f"{own.name}={own.text}")
-        for own in context.aliases
-        if own in context.used_aliases
-        and not any(text.endswith(f":{own.header}*FACTOR") for _, text in asked)
-    ]
+    used = [own for own in context.aliases if own in context.used_aliases]
+    used = [own for own in used if not any(o.endswith(f":{own.header}*FACTOR") for _, o in asked)]
+    kept = [("--column", f"{own.name}={own.text}") for own in used]
     options = [word for option in dict.fromkeys([*kept, *asked]) for word in option]
     legends = VOCABULARY["legend"].items()
     legend = [text for about, text in legends if any(re.search(about, o) for _, o in asked)]
@@ -183,7 +173,7 @@ def options_for(
     rows = [row for row in rows if len(row) == len(rows[0]) and any(read_stamp(row[column]))]
     stamps = [next(filter(None, read_stamp(row[column]))) for row in rows]
     only_dates = all(is_date(row[column]) for row in rows)
-    roles = day_and_hour(names, rows)
+    roles = hourly.day_and_hour(names, rows)
     if not roles or (not only_dates and (stamps[0].tzinfo or zone_in(names[column]))):
         roles = {"time_end" if _are_ends(names[column], stamps) else "time": column}
     is_daily = only_dates and len(roles) == 1 and len(set(stamps[:2])) == len(stamps[:2])
@@ -193,11 +183,10 @@ def options_for(
     options = []
     for name in _value_columns(list(numbers), zone):
         series = _series(name, numbers.get(name, 0), clues, is_daily)
-        is_foreign = (
-            wording.foreign(wording.header_words(name)) or name.upper() == "RRP"
-        )  # Australia's price
+        is_australian = name.upper() == "RRP"
+        is_foreign = is_australian or wording.foreign(wording.header_words(name))
         options.append(("--column", f"{series}={name}{'*FACTOR' if is_foreign else ''}"))
-    options += [column_option(role, names[c], file) for role, c in roles.items() if names[c]]
+    options += [sheet.column_option(role, names[c], file) for role, c in roles.items() if names[c]]
     has_zone = any(zone_in(names[c]) for c in roles.values())
     has_zone |= is_daily or (len(roles) == 1 and bool(stamps[0].tzinfo))
     return options if has_zone else [*options, ("--timezone", "ZONE")]
@@ -205,13 +194,15 @@ def options_for(
 
 def _are_ends(name: str, stamps: list[datetime]) -> bool:
     """By the header, or else by a file that opens just after midnight, or newest first at it."""
-    if BEGINS.search(name) or ENDS.search(name) or name == "SETTLEMENTDATE":  # Australia's
-        return not BEGINS.search(name)
+    says_start = PATTERNS.beginning.search(name)
+    if says_start or PATTERNS.ending.search(name) or name == "SETTLEMENTDATE":  # Australia's
+        return not says_start
     if stamps[0].tzinfo == UTC and stamps[0].hour > 1:  # its days are probably Texas's
         stamps = [stamp.astimezone(CENTRAL) for stamp in stamps]
     first, *later = dict.fromkeys(stamp.replace(tzinfo=None) for stamp in stamps)
-    is_newest_first = later and later[0] < first
-    return bool(first.time() == time() if is_newest_first else FIRST_END.match(f"{first:%H:%M}"))
+    if later and later[0] < first:
+        return first.time() == time()
+    return bool(PATTERNS.first_end.match(f"{first:%H:%M}"))
 
 
 def _value_columns(names: list[str], zone: str) -> list[str]:
@@ -220,7 +211,7 @@ def _value_columns(names: list[str], zone: str) -> list[str]:
     likely = [name for name in names if name not in plain and not PATTERNS.not_a_price.search(name)]
     places = (re.escape(zone), rf"(?<![a-z]){re.escape(zone.rpartition('_')[2])}(?![a-z])")
     is_known = False
-    for pattern in (*places, *_PRICE_NAMES, "load|demand|value|mw"):
+    for pattern in (*places, *VOCABULARY["likely"]["prices"], "load|demand|value|mw"):
         if matching := [name for name in likely if re.search(pattern, name, re.IGNORECASE)]:
             likely, is_known = matching, True
     is_clear = is_known and len(set(map(market_in, likely))) == len(likely)
@@ -228,7 +219,7 @@ def _value_columns(names: list[str], zone: str) -> list[str]:
 
 
 def _series(name: str, value: float, clues: list[str], is_daily: bool) -> str:
-    is_price = re.search(f"(?i){'|'.join(_PRICE_NAMES)}", name)
+    is_price = re.search("|".join(VOCABULARY["likely"]["prices"]), name, re.IGNORECASE)
     if is_daily:
         stated = re.search(r"hash ?price|difficulty", " ".join(pieces(" ".join([name, *clues]))))
         return key(stated[0]) if stated else "btc_price" if is_price and value > 1000 else "NAME"

@@ -13,31 +13,21 @@ import pandas as pd
 
 from cryptoas_gym import table as market_table
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import clock, columns, wording
-from cryptoas_gym.importing.bitcoin import SATS_PER_BTC
+from cryptoas_gym.importing import bitcoin, clock, columns, schemas, times, wording
 from cryptoas_gym.importing.cells import read_number
 from cryptoas_gym.importing.hourly import check_not_ends, check_whole_times
 from cryptoas_gym.importing.merge import Rank, Reading
-from cryptoas_gym.importing.schemas import PROGRAMS, Schema
 from cryptoas_gym.importing.sheet import Sheet, is_blank
-from cryptoas_gym.importing.times import HOUR_SECONDS, time_index
 from cryptoas_gym.importing.vocabulary import PATTERNS
 from cryptoas_gym.importing.wording import Header, header_words, key
 from cryptoas_gym.table import BITCOIN_COLUMNS, ENERGY_COLUMNS, LOAD_COLUMNS, PEAK_COLUMN
 
 # Text that a spreadsheet might run. It is written behind an apostrophe, which reading removes.
 FORMULA = re.compile(r"'*[=+\-@\s]")
-_PROGRAMS = ("price_responsive", *(series.removesuffix("_price") for series in PROGRAMS))
-BY_KEY = {
-    key(name): name
-    for name in (
-        *ENERGY_COLUMNS,
-        *BITCOIN_COLUMNS,
-        *LOAD_COLUMNS,
-        *(f"{program}_{kind}" for program in _PROGRAMS for kind in ("price", "deployment")),
-    )
-}
-SCHEMA = Schema("a market table")
+_PROGRAMS = ("price_responsive", *(series.removesuffix("_price") for series in schemas.PROGRAMS))
+_OF_PROGRAMS = [f"{program}_{kind}" for program in _PROGRAMS for kind in ("price", "deployment")]
+BY_KEY = {key(n): n for n in (*ENERGY_COLUMNS, *BITCOIN_COLUMNS, *LOAD_COLUMNS, *_OF_PROGRAMS)}
+SCHEMA = schemas.Schema("a market table")
 
 
 def is_series(name: str) -> bool:
@@ -62,9 +52,8 @@ def _program_name(name: str) -> str:
     base = re.sub(r"\s*[(\[].*", "", name)
     if base != name and is_series(base) and key(base) not in BY_KEY and header_words(name):
         return base if wording.is_about(base, header_words(name)) else name
-    if key(name) == key(PEAK_COLUMN) or re.fullmatch(
-        r"\w+_(Price|PRICE)|\w[\w ]*([ _](Deployment|DEPLOYMENT)| deployment)", name
-    ):
+    in_other_case = r"\w+_(Price|PRICE)|\w[\w ]*([ _](Deployment|DEPLOYMENT)| deployment)"
+    if key(name) == key(PEAK_COLUMN) or re.fullmatch(in_other_case, name):
         return "_".join(name.lower().split())
     return _unescape(name)
 
@@ -98,9 +87,9 @@ def read_frame(sheet: Sheet) -> pd.DataFrame:
                 columns.check_cells(sheet, into, column, found[into].tolist(), starts)
         else:
             frame[name] = _own(sheet, column)
-    table = pd.DataFrame(frame).set_axis(time_index(starts))
+    table = pd.DataFrame(frame).set_axis(times.time_index(starts))
     if "hashprice_sats" in table and "btc_price" in table:
-        dollars = table.pop("hashprice_sats") * table["btc_price"] / SATS_PER_BTC
+        dollars = table.pop("hashprice_sats") * table["btc_price"] / bitcoin.SATS_PER_BTC
         table["hashprice"] = table.get("hashprice", dollars).fillna(dollars)
     table.attrs = dict(sheet.attrs)
     return table
@@ -115,7 +104,7 @@ def _starts(sheet: Sheet, column: int) -> list[int]:
     """Each row's hour. Empty rows in the hour that clocks skip are removed from the sheet."""
     check_whole_times(sheet, column, is_report=False)
     are_ends, stamps = clock.marks_end(sheet, column), clock.tidied(sheet, column, False)
-    starts = clock.instants(sheet, column, back=HOUR_SECONDS * are_ends)
+    starts = clock.instants(sheet, column, back=times.HOUR_SECONDS * are_ends)
     is_as_we_write = stamps[0].tzinfo and sheet.header.names[column] in ("time", "")
     if not (are_ends or is_as_we_write):
         check_not_ends(sheet, column, stamps, starts)
@@ -143,15 +132,11 @@ def _qualifying(sheet: Sheet, names: list[str], when: int, is_whole: bool) -> li
             return (fits and not is_theirs) or (is_ours and bool(stated))
         if PATTERNS.market_column.fullmatch(name):
             return fits and not is_whole
-        return fits and not has_own and all(map(_is_plain_unit, texts))
+        # Under any other name, "K" or "DA" may well be a label of the user's.
+        is_plain = all((len(t) > 2 or t == "%") and not wording.market_in(t) for t in texts)
+        return fits and not has_own and is_plain and all(map(wording.is_unit, texts))
 
     return list(filter(is_tag, others))
-
-
-def _is_plain_unit(text: str) -> bool:
-    """Under any other name, "K" or "DA" may well be a label of the user's."""
-    is_long = len(text) > 2 or text == "%"
-    return is_long and wording.is_unit(text) and not wording.market_in(text)
 
 
 def _series(
@@ -164,7 +149,7 @@ def _series(
         market = wording.market_in(" ".join(tags))
         if not market and set(ENERGY_COLUMNS).isdisjoint(siblings):
             market = wording.market_in(" ".join([*sheet.remarks, sheet.file_name]))
-        if name in PROGRAMS and market == "realtime":
+        if name in schemas.PROGRAMS and market == "realtime":
             cause = "is said to be a real-time ancillary price. The table holds day-ahead ones."
             raise part.bad_cell(0, column, cause)
         into, numbers = columns.values(part, name, column, tags)
@@ -205,7 +190,7 @@ def _own(sheet: Sheet, column: int) -> pd.Series:
 def read(sheet: Sheet) -> Iterator[Reading]:
     frame = read_frame(sheet)
     starts = market_table.unix_seconds(market_table.hours_of(frame)).tolist()
-    clock.check_starts(sheet, _time_column(sheet), starts, HOUR_SECONDS)
+    clock.check_starts(sheet, _time_column(sheet), starts, times.HOUR_SECONDS)
     numeric = frame.select_dtypes("number").columns
     series = [name for name in numeric if is_series(name) or name == "hashprice_sats"]
     sheet.context.own_columns[sheet.name] = frame.drop(columns=series)
@@ -213,7 +198,7 @@ def read(sheet: Sheet) -> Iterator[Reading]:
         may_be_empty = market_table.is_program_price(name) or name in LOAD_COLUMNS
         for start, value, (row, _) in zip(starts, frame[name], sheet.rows, strict=True):
             rank = Rank.NOT_ON_OFFER if may_be_empty and math.isnan(value) else Rank.PLAIN
-            yield Reading(name, HOUR_SECONDS, start, value, row, rank)
+            yield Reading(name, times.HOUR_SECONDS, start, value, row, rank)
 
 
 def has_hourly_bitcoin(sheet: Sheet) -> bool:

@@ -9,16 +9,13 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import columns, schemas
-from cryptoas_gym.importing.cells import read_stamp
+from cryptoas_gym.importing import cells, columns, hourly, schemas, sources
 from cryptoas_gym.importing.clock import Times, instants, time_column
-from cryptoas_gym.importing.hourly import Stamps
 from cryptoas_gym.importing.merge import Rank, Reading
 from cryptoas_gym.importing.schemas import BY_CLOCK, PROGRAMS, TEXAN_POINTS, Schema
 from cryptoas_gym.importing.sheet import Sheet
-from cryptoas_gym.importing.sources import UnclearError
 from cryptoas_gym.importing.times import CENTRAL, HOUR_SECONDS
-from cryptoas_gym.importing.vocabulary import keys
+from cryptoas_gym.importing.vocabulary import PATTERNS, keys
 from cryptoas_gym.importing.wording import MARKETS, Words, header_words, key, market_in
 from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS, TIMEZONE
 
@@ -27,7 +24,6 @@ _REAL_TIME_ANCILLARY = (
 )
 _FIRST_REAL_TIME_ANCILLARY = datetime(2025, 12, 5, tzinfo=CENTRAL).timestamp()
 _HISTORY_END = datetime(2025, 5, 1, tzinfo=CENTRAL).timestamp()
-_POSTED_IN_NAME = re.compile(r"(?<!\d)(20\d{6})[._](\d{6})")
 
 
 def read(schema: Schema, sheet: Sheet) -> list[Reading]:
@@ -39,12 +35,11 @@ def read(schema: Schema, sheet: Sheet) -> list[Reading]:
         is_texan = not schema.point or sheet.context.zone.startswith(TEXAN_POINTS)
         sheet.is_from_texas = _is_from_history(sheet) if sheet.context.timezone else is_texan
     sheet.value_columns = [c for own in schema.values.values() for c in sheet.header.matches(own)]
-    readings: list[Reading] = []
-    others = []
+    readings, others = [], []
     for series, part, tags in _parts(schema, sheet):
         try:
             readings += _read_part(schema, part, series, tags, schema.clock.times(part))
-        except UnclearError as error:
+        except sources.UnclearError as error:
             others.append(error)
     for other in others:
         if not (readings and other.mismatch):
@@ -71,11 +66,9 @@ def _parts(schema: Schema, sheet: Sheet) -> Iterator[tuple[str, Sheet, dict[int,
 def _read_part(
     schema: Schema, sheet: Sheet, by_row: str, tags: dict[int, str], times: Times
 ) -> list[Reading]:
-    wanted = {
-        by_row if series == schemas.BY_ROW else series: names
-        for series, names in schema.values.items()
-        if sheet.header.has(names) and (not by_row or series in (schemas.BY_ROW, by_row))
-    }
+    wanted = {series: names for series, names in schema.values.items() if sheet.header.has(names)}
+    if by_row:  # a column that the user named overrules the report's
+        wanted = {by_row: own} if (own := wanted.get(by_row) or wanted.get(schemas.BY_ROW)) else {}
     values: dict[str, list[float]] = {}
     unread = []
     for series, names in wanted.items():
@@ -95,7 +88,7 @@ def _read_part(
                 # need what was taken for load, in a file that the user names for its prices.
                 is_extra = series in LOAD_COLUMNS and wanted.keys() - LOAD_COLUMNS
                 is_exact = sheet.header.keys[column] in keys(names)
-                is_sure = is_exact or not isinstance(error, UnclearError)
+                is_sure = is_exact or not isinstance(error, sources.UnclearError)
                 if is_sure and (column in sheet.header.named or not is_extra):
                     raise
                 unread.append((column, error))
@@ -107,7 +100,7 @@ def _read_part(
         sheet.note(f"Left out: the column {sheet.header.names[column]!r}, which cannot be read.")
     if schema.adjust:
         schemas.ADJUSTERS[schema.adjust](sheet, values)
-    return [r for name, own in values.items() for r in _readings(schema, sheet, name, own, times)]
+    return [r for name in values for r in _readings(schema, sheet, name, values[name], times)]
 
 
 def _market(schema: Schema, sheet: Sheet, column: int, found: Words, times: Times) -> str:
@@ -133,7 +126,7 @@ def _market(schema: Schema, sheet: Sheet, column: int, found: Words, times: Time
     if schema.clock is BY_CLOCK and _is_from_history(sheet):
         sheet.note("Taken as day-ahead prices: it is laid out as the history's files of them.")
         return "dayahead"
-    raise UnclearError(
+    raise sources.UnclearError(
         f"{sheet.name} has hourly prices but no 'Market' column, so they could be real-time or "
         "day-ahead. Say which they are.",
         sheet.option("NAME", column),
@@ -164,11 +157,11 @@ def _is_real_time(schema: Schema, sheet: Sheet, column: int, found: Words, times
     # ERCOT's day-ahead reports have an "hour ending", and its real-time ones a "delivery hour".
     may_be_either = schema.clock is BY_CLOCK or sheet.header.has("deliveryhour")
     if not (by_name := market_in(sheet.file_name)) and may_be_either and not schema.corrects:
-        raise UnclearError(
+        raise sources.UnclearError(
             f"{sheet.name} does not say whether its ancillary prices are real-time or day-ahead. "
             "The table holds day-ahead ones: if they are, add a column 'Market' that says DAM."
         )
-    if not by_name and isinstance(schema.clock, Stamps) and not schema.corrects:
+    if not by_name and isinstance(schema.clock, hourly.Stamps) and not schema.corrects:
         sheet.note("Taken as day-ahead ancillary prices, as gridstatus's hourly ones are.")
     return by_name == "realtime"
 
@@ -194,10 +187,10 @@ def _readings(
 def _with_issue_times(schema: Schema, sheet: Sheet, readings: list[Reading]) -> list[Reading]:
     """The last correction counts. So does the last forecast from before its day, or else the
     first from before its hour: no hour may see a forecast that did not exist yet."""
-    posted = _POSTED_IN_NAME.search(sheet.file_name)
+    posted = PATTERNS.posted_in_name.search(sheet.file_name)
     if sheet.header.has(schema.issued):
         issued = instants(sheet, time_column(sheet, schema.issued), TIMEZONE)
-    elif posted and (stamp := read_stamp(f"{posted[1]}T{posted[2]}")[0]):
+    elif posted and (stamp := cells.read_stamp(f"{posted[1]}T{posted[2]}")[0]):
         issued = [int(stamp.replace(tzinfo=CENTRAL).timestamp())] * len(readings)
     else:
         return readings

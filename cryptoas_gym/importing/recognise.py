@@ -7,11 +7,8 @@ from itertools import chain, islice, pairwise
 from typing import Any
 
 from cryptoas_gym.errors import InputError
-from cryptoas_gym.importing import naming, own_table
-from cryptoas_gym.importing.archives import File, reading
+from cryptoas_gym.importing import archives, hourly, naming, own_table
 from cryptoas_gym.importing.cells import read_stamp
-from cryptoas_gym.importing.hourly import HourEnding
-from cryptoas_gym.importing.naming import Alias
 from cryptoas_gym.importing.schemas import HEADERLESS, REPORTS, Schema
 from cryptoas_gym.importing.sheet import CUT_OFF, Context, Sheet, filled, is_blank
 from cryptoas_gym.importing.sources import Filter, Row, RowSource, TextSource, UnknownFileError
@@ -20,29 +17,26 @@ from cryptoas_gym.importing.wording import Header, is_qualifier, key
 
 # Ten years of one zone's 15-minute prices are 700,000 rows.
 MAX_ROWS = 2_000_000
-_UNIX_TIME = re.compile(r" ?[1-3]\d{9}(\d{3}){0,3}(\.0)?|[1-3]\.\d+[eE]\+?(09|12|15|18)")
 
 
-def sheets_of(file: File, context: Context, wanted: str) -> Iterator[tuple[Schema, Sheet]]:
+def sheets_of(file: archives.File, context: Context, wanted: str) -> Iterator[tuple[Schema, Sheet]]:
     """Each sheet that has a known header and rows below it. `wanted` ends the error for none."""
-    unknown, headers, found = [], 0, 0
-    with reading(file.name):
+    unknown, has_rows = [], []
+    with archives.reading(file.name):
         for source in file.sources:
-            if not (match := _find_sheet(source, context)):
-                if cause := _why_unknown(source):
-                    name, sample = re.split(r"[/\\]", source.name)[-1], _header_and_rows(source)
-                    options = naming.options_for(name, *sample, context.zone) if sample else []
-                    unknown.append((source.name, cause, options))
-                continue
-            _count_page(source, match[1])
-            headers += 1
-            if match[1].rows:
-                found += 1
-                yield match
-    if found:
+            if match := _find_sheet(source, context):
+                _count_page(source, match[1])
+                has_rows.append(bool(match[1].rows))
+                if has_rows[-1]:
+                    yield match
+            elif cause := _why_unknown(source):
+                name, sample = re.split(r"[/\\]", source.name)[-1], _header_and_rows(source)
+                options = naming.options_for(name, *sample, context.zone) if sample else []
+                unknown.append((source.name, cause, options))
+    if any(has_rows):
         for name, *_ in unknown:
             context.notes["Left out: a sheet or list with no known header."][name] = None
-    elif headers:
+    elif has_rows:
         raise InputError(f"{file.name} has a header but no rows. Download or save it again.")
     elif unknown:
         name, cause, options = max(unknown, key=lambda one: len(one[2]))
@@ -52,9 +46,7 @@ def sheets_of(file: File, context: Context, wanted: str) -> Iterator[tuple[Schem
 
 
 @lru_cache(maxsize=256)
-def _match(
-    names: tuple[str, ...], aliases: tuple[Alias, ...], zone: str
-) -> tuple[Schema, Header, list[Alias]] | None:
+def _match(names: tuple[str, ...], aliases: tuple[naming.Alias, ...], zone: str) -> naming.Match:
     if len(names) < 2:
         return None
     header = Header(names)
@@ -67,7 +59,7 @@ def _match(
 def _top(source: RowSource) -> Iterator[Row]:
     """Candidate header rows. A file that opens with a Unix time has none, so one is made."""
     for number, cells in source.top():
-        if number == 1 and cells and _UNIX_TIME.fullmatch(str(cells[0])):
+        if number == 1 and cells and PATTERNS.unix_time.fullmatch(str(cells[0])):
             yield 0, HEADERLESS.get(len(cells)) or [f"column {n + 1}" for n in range(len(cells))]
         yield number, cells
 
@@ -204,7 +196,7 @@ def _why_unknown(source: RowSource) -> str | None:
     spare = [name for name in header.keys if not name.endswith(("flag", "pointtype"))]
     for schema in REPORTS:
         lacks = [keys(column)[0] for column in schema.columns if not header.has(column)]
-        if len(lacks) != 1 or schema.corrects or not isinstance(schema.clock, HourEnding):
+        if len(lacks) != 1 or schema.corrects or not isinstance(schema.clock, hourly.HourEnding):
             continue
         # Guess only if the column is absent or misspelt, not if another stands in its place.
         known = {name for column in schema.columns for name in keys(column)}

@@ -40,9 +40,8 @@ class JsonSource(RowSource):
         listed = map(_load, listed) if isinstance(listed, _Records) else []
         objects = (_OBJECT.decode(item) for item in items if _opens(item) == b"{")
         self._fields = list(dict.fromkeys(field for item in objects for field in item))
-        self._names = self._fields or [
-            str(field.get("name") if isinstance(field, dict) else field) for field in listed
-        ]
+        names = (field.get("name") if isinstance(field, dict) else field for field in listed)
+        self._names = self._fields or list(map(str, names))
         if self._names == ["x", "y"]:  # Blockchain.com's charts
             self._names = ["timestamp", str(around.get("name", key))]
         elif key == "prices" and not self._names:  # CoinGecko
@@ -50,7 +49,9 @@ class JsonSource(RowSource):
         elif "last" in around and not self._names:
             # Kraken names the pair in the key, and ends with a bar that is not finished.
             self.remarks.append(key)
-            self._count -= _is_after(_load(items[-1]), around["last"])
+            match _load(items[-1]), around["last"]:
+                case [float(start), *_], float(last) if start > last:
+                    self._count -= 1
         self.paging = around.get("_meta") if isinstance(around.get("_meta"), dict) else None
         total = str(around.get("total", "")).removesuffix(".0")
         self.has_more = "next_page_token" in around or (total.isdigit() and int(total) > len(items))
@@ -129,9 +130,7 @@ def _parse_list(items: list[Raw]) -> Any:
     return first + [_parse(item) for item in items[1:]]
 
 
-def _lists(
-    value: Any, key: str, around: dict[str, Any]
-) -> Iterator[tuple[str, _Records, dict[str, Any]]]:
+def _lists(value: Any, key: str, around: dict[str, Any]) -> Iterator[tuple[str, _Records, Any]]:
     """Each list of records, with its key and all that the objects round it say."""
     if isinstance(value, dict):
         for name, inner in value.items():
@@ -146,8 +145,3 @@ def _lists(
 
 def _is_cell(value: object) -> bool:
     return not isinstance(value, list | dict | _Records)
-
-
-def _is_after(bar: object, last: object) -> bool:
-    start = bar[0] if isinstance(bar, list) and bar else None
-    return isinstance(start, float) and isinstance(last, float) and start > last

@@ -14,14 +14,13 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from cryptoas_gym.importing import sources, wording
 from cryptoas_gym.importing.bitcoin import Adjustments, Bars, Snapshots
 from cryptoas_gym.importing.clock import Clock
 from cryptoas_gym.importing.hourly import HourEnding, Stamps
 from cryptoas_gym.importing.sheet import Sheet
-from cryptoas_gym.importing.sources import UnclearError
 from cryptoas_gym.importing.times import CENTRAL
 from cryptoas_gym.importing.vocabulary import VOCABULARY, Names, keys
-from cryptoas_gym.importing.wording import Header, names_other_quantity
 from cryptoas_gym.table import BITCOIN_COLUMNS, LOAD_COLUMNS
 
 ENERGY = "energy_price"  # real-time or day-ahead, as the file's market says
@@ -55,11 +54,11 @@ class Schema:
         times = (self.clock.day, self.clock.time, self.clock.interval) if self.clock else ()
         return tuple(filter(None, (*times, *self.needs, self.point, self.by, any_value)))
 
-    def fits(self, header: Header) -> bool:
+    def fits(self, header: wording.Header) -> bool:
         if not all(map(header.has, self.columns)) or header.has(self.unless):
             return False
         loads = [c for name in LOAD_COLUMNS for c in header.matches(self.values.get(name, ""))]
-        return not loads or not all(names_other_quantity(header.names[c]) for c in loads)
+        return not loads or not all(wording.names_other_quantity(header.names[c]) for c in loads)
 
 
 def drop_placeholders(sheet: Sheet, values: Values) -> None:
@@ -97,7 +96,7 @@ def refuse_other_series(sheet: Sheet, values: Values) -> None:
     is_named = sheet.header.named or re.search("(?i)btc|bitcoin", sheet.file_name)
     if prices and median(prices) < 10_000 and not is_named:
         cause = f"{sheet.name} does not say which of FRED's series it is."
-        raise UnclearError(cause, sheet.option("btc_price", sheet.column("value")))
+        raise sources.UnclearError(cause, sheet.option("btc_price", sheet.column("value")))
 
 
 _ADJUSTERS = (drop_placeholders, refuse_other_grids, add_hashprice, refuse_other_series)

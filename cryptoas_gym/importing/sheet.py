@@ -94,10 +94,10 @@ class Sheet:
         """The `--column` that names this column, in this file alone."""
         return [column_option(name, self.header.names[column] + factor, self.file_name, True)]
 
-    def part(self, rows: list[Row]) -> "Sheet":
+    def part(self, rows: Iterable[Row]) -> "Sheet":
         """Some of the rows. All of them still settle how a number is written."""
         part = copy.copy(self)
-        part.rows, part._whole = rows, self
+        part.rows, part._whole = list(rows), self
         return part
 
     def parts(self, columns: Sequence[int]) -> Iterator[tuple["Sheet", dict[int, str]]]:

@@ -1,4 +1,4 @@
-"""The words in `vocabulary.toml`: names of columns, units, time zones and advice."""
+"""The words and formats in `vocabulary.toml`: names of columns, units, time zones and advice."""
 
 import re
 import tomllib
@@ -21,7 +21,7 @@ def keys(names: Names) -> tuple[str, ...]:
 def _pattern(name: str) -> str:
     choices = VOCABULARY["patterns"][name]
     text = choices if isinstance(choices, str) else "|".join(choices)
-    return re.sub(r"<(\w+)>", lambda other: _pattern(other[1]), text)
+    return re.sub(r"(?<!\?P)<(\w+)>", lambda other: _pattern(other[1]), text)
 
 
 PATTERNS = SimpleNamespace(**{name: re.compile(_pattern(name)) for name in VOCABULARY["patterns"]})

@@ -12,7 +12,6 @@ from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import chain, combinations
 
-from cryptoas_gym.importing.times import without_zone
 from cryptoas_gym.importing.vocabulary import PATTERNS, VOCABULARY, Names, keys
 from cryptoas_gym.table import ENERGY_COLUMNS, LOAD_COLUMNS
 
@@ -20,9 +19,6 @@ Words = frozenset[str]
 
 MARKETS = {"realtime": "real_time_price", "dayahead": "day_ahead_price"}
 _BRACKETS = re.compile(r"(?<=.)(\(.*\)|\[.*\])")
-_WORD_BREAK = re.compile(  # in camel case, and round digits
-    r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=\d)(?=[a-zA-Z])|(?<=[a-zA-Z])(?=\d)"
-)
 _SLOTS = VOCABULARY["slots"]
 _DOLLARS, _MEGAWATTS = _SLOTS["price"][:2]
 BASE_UNITS = frozenset(["usd", "mw", "mwh", "ph", "day", "hour"])  # these convert nothing
@@ -42,7 +38,7 @@ def pieces(text: str) -> tuple[str, ...]:
     """ "usdHashprice ($/PH)" becomes usd, hashprice, usd, per, ph."""
     text = unicodedata.normalize("NFKC", text)
     text = re.sub(r"(?i)[kmg]wh?", lambda unit: unit[0].title(), text)
-    text = _WORD_BREAK.sub(" ", text).lower()
+    text = PATTERNS.word_break.sub(" ", text).lower()
     text = re.sub(r"(?<=\d)\.(?=\d)", "", text)  # "0.1" is no range from 0 to 1
     signs = VOCABULARY["signs"]
     text = re.sub(r"[\W_]+", " ", "".join(f" {signs[c]} " if c in signs else c for c in text))
@@ -146,13 +142,11 @@ def key(text: str) -> str:
 
 def _stems(text: str) -> frozenset[str]:
     """The keys that are left when qualifiers come off the ends: "price_usd_per_kwh" has "price"."""
-    parts = pieces(without_zone(_BRACKETS.sub("", text[:200])))
+    parts = pieces(PATTERNS.any_zone.sub(" ", _BRACKETS.sub("", text[:200])))
     loose = [known(part) - {"forecast"} or PATTERNS.filler.fullmatch(part) for part in parts]
-    return frozenset(
-        "".join(parts[first:end])
-        for first, end in combinations(range(len(parts) + 1), 2)
-        if all(loose[:first] + loose[end:]) and not all(loose[first:end])
-    )
+    cuts = combinations(range(len(parts) + 1), 2)
+    kept = ((a, b) for a, b in cuts if all(loose[:a] + loose[b:]) and not all(loose[a:b]))
+    return frozenset("".join(parts[a:b]) for a, b in kept)
 
 
 @lru_cache(maxsize=4096)
@@ -160,10 +154,9 @@ def header_words(text: str) -> Words:
     """Every word in a name's brackets, and the qualifiers outside them."""
     inside = " ".join(_BRACKETS.findall(text))
     # Alone in a name, a letter is a label, as in "Zone D", but not in "c_kwh".
-    outside = re.sub(
-        r"(?<![^\s_])[a-zA-Z](?![^\s_]|.(per.)?[kK][wW])", " ", _BRACKETS.sub(" ", text)
-    )
-    return words(without_zone(inside)) | known(outside)
+    lone_letter = r"(?<![^\s_])[a-zA-Z](?![^\s_]|.(per.)?[kK][wW])"
+    outside = re.sub(lone_letter, " ", _BRACKETS.sub(" ", text))
+    return words(PATTERNS.any_zone.sub(" ", inside)) | known(outside)
 
 
 def names_other_quantity(text: str) -> bool:
