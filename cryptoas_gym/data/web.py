@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from urllib.parse import urljoin, urlsplit
 
@@ -14,7 +15,6 @@ from urllib3.exceptions import InvalidHeader, MaxRetryError
 from urllib3.util import Retry
 
 from cryptoas_gym.errors import InputError
-from functools import partial
 
 WAITS_SECONDS = (0.5, 1, 2, 4)  # in all, longer than Coin Metrics' rate window of six seconds
 MAX_BYTES = 500 << 20  # ten times the largest file. Replies are held in memory
