@@ -14,11 +14,7 @@ from tests.markets import IDS, make, small_table
 
 SITE = "CryptoASSite-v0"
 OLDER_IDS = [env_id for env_id in IDS if env_id != SITE]
-<<<<<<< HEAD
-SITE_ONLY = {"operator", "planner", "pathwise", "peak_rule", "counterfactual", "ppo_plain"}
-=======
-SITE_ONLY = {"operator", "planner", "pathwise", "counterfactual", "plain_ppo"}
->>>>>>> 619c4d4 (Ship counterfactual and plain PPO for the site)
+SITE_ONLY = {"operator", "planner", "peak_rule", "pathwise", "counterfactual", "plain_ppo"}
 HOURLY = [name for name in AGENTS if name not in SITE_ONLY]
 every_id = pytest.mark.parametrize("env_id", OLDER_IDS)
 every_agent = pytest.mark.parametrize("name", HOURLY)
