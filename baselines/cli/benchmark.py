@@ -1,7 +1,6 @@
 """`cryptoas benchmark`."""
 
-import shlex
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -26,7 +25,7 @@ def benchmark(
     ] = None,
     facility: options.Facility = None,
     features: options.Features = None,
-    seed: Annotated[int, typer.Option(min=0, help="Fixes every random draw.")] = 0,
+    seed: options.Seed = 0,
     timezone: options.Timezone = None,
     as_json: options.Json = False,
     out: options.Out = None,
@@ -38,13 +37,10 @@ def benchmark(
     from baselines.evaluation.benchmark import compare
     from baselines.evaluation.rollout import make_env
     from cryptoas_gym.files import make_folder
-    from cryptoas_gym.names import exists
-    from cryptoas_gym.table import TIMEZONE
 
-    arguments: dict[str, Any] = {"zone": zone, "period": period, "facility": facility}
-    arguments |= {"features": options.parse_features(features), "timezone": timezone or TIMEZONE}
-    sources = [data] if exists(data) else options.split(data) or [data]
-    envs = [make_env(task, data=source, **arguments) for source in sources]
+    arguments = {"zone": zone, "period": period, "timezone": timezone or options.TIMEZONE}
+    mine = {"facility": facility, "features": options.parse_features(features)}
+    envs = [make_env(task, data=source, **arguments, **mine) for source in options.sources(data)]
     if out is not None:
         make_folder(out)  # before the long part
     source = context.get_parameter_source("task")
@@ -52,8 +48,8 @@ def benchmark(
     given = {"task": task, "data": data, "zone": zone, "period": period, "agents": agents}
     given |= {"reference": reference, "by": by, "timezone": timezone}
     given |= {"facility": str(facility) if facility else None, "seed": str(seed)}
-    flags = [f"--{name}={value}" for name, value in given.items() if value is not None]
-    flags = flags[task_assumed:] + [f"--features={text}" for text in features or []]
+    typed = given | {"task": None} if task_assumed else given
+    command = options.command_line("benchmark", typed, features)
 
     with console.working() as progress:
         found = compare(
@@ -62,16 +58,14 @@ def benchmark(
             reference=reference,
             seed=seed,
             by=by,
-            settings=given | {"command": shlex.join(["cryptoas", "benchmark", *flags])},
+            settings=given | {"command": command},
             progress=progress,
             keep_going=True,
         )
     inners, assumed = [env.unwrapped for env in envs], found.summary["assumed"]
     if task_assumed:
         assumed.insert(0, _task_assumed(inners[0].task.settlement))
-    assumed += {
-        line for own in inners for line in options.timezone_assumed(timezone, own.market.table)
-    }
+    assumed += options.timezone_assumed(timezone, *(own.market.table for own in inners))
     console.deliver(found, as_json=as_json, folder=out)
 
 

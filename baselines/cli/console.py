@@ -11,13 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskProgressColumn,
-    TextColumn,
-    TimeRemainingColumn,
-)
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -69,6 +63,16 @@ def working() -> Iterator[Callable[[str, float], None]]:
         work = bar.add_task("Preparing", total=1)
         yield lambda name, done: bar.update(work, description=name, completed=done)
         bar.update(work, description="Done", completed=1)
+
+
+@contextmanager
+def resumable(kept: str) -> Iterator[None]:
+    """On Ctrl-C, say what is `kept`."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        err.print(f"Stopped. {kept}")
+        sys.exit(130)
 
 
 def deliver(found: Any, *, as_json: bool, folder: Path | None) -> None:

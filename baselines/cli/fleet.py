@@ -16,19 +16,22 @@ def fleet(
     facility: options.Facility = None,
     features: options.Features = None,
     timezone: options.Timezone = None,
-    seed: Annotated[int, Option(min=0, help="Fixes every random draw.")] = 0,
+    seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
     """Score mines whose stops move the grid's peak. With --data A,B the markets are pooled."""
     from baselines.evaluation.fleet import evaluate_fleet
     from cryptoas_gym.fleet import parallel_env
-    from cryptoas_gym.names import exists, split_outside_brackets
-    from cryptoas_gym.table import TIMEZONE
+    from cryptoas_gym.names import split_outside_brackets
+    from cryptoas_gym.table import describe_origin
 
-    sources, names = [data] if exists(data) else options.split(data), split_outside_brackets(agents)
-    given: dict[str, Any] = {"zone": zone, "period": period, "timezone": timezone or TIMEZONE}
-    given |= {"facility": facility, "features": options.parse_features(features)}
+    sources, names = options.sources(data), split_outside_brackets(agents)
+    given: dict[str, Any] = {"zone": zone, "period": period, "facility": facility}
+    given["timezone"], columns = timezone or options.TIMEZONE, options.parse_features(features)
     with console.working():
-        fleets = [parallel_env(sites, data=source, **given) for source in sources]
+        fleets = [parallel_env(sites, data=source, features=columns, **given) for source in sources]
         table = evaluate_fleet(names * sites if len(names) == 1 else names, fleets, seed=seed)
+    tables = [own.market.table for own in fleets]
+    origin = f"On {'; '.join(map(describe_origin, tables))}."
+    console.err.print(origin, *options.timezone_assumed(timezone, *tables), sep="\n")
     print(table.to_json(orient="index") if as_json else table.round(2).to_string(na_rep=""))

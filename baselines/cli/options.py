@@ -1,11 +1,14 @@
 """Options that several commands share."""
 
 import json
+import os
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+TIMEZONE = "America/Chicago"  # as in cryptoas_gym.table, which is too slow to load for --help
 Task = Annotated[
     str,
     typer.Option(
@@ -59,21 +62,32 @@ Features = Annotated[
         "real_time_price=2,24. Repeat it for more columns.",
     ),
 ]
+Seed = Annotated[int, typer.Option(min=0, help="Fixes every random draw.")]
 Steps = Annotated[
     int | None, typer.Option(min=1, help="Hours to train on. Each algorithm has its own default.")
 ]
 
 
-def timezone_assumed(timezone: str | None, table: Any) -> list[str]:
-    """What to tell a user who gave no `--timezone`, unless the table is known to be Texas's."""
-    from cryptoas_gym.table import TIMEZONE
-
-    if timezone is not None or table.attrs.get("origin") == "simulated" or "data" in table.attrs:
-        return []
-    return [
+def timezone_assumed(timezone: str | None, *tables: Any) -> list[str]:
+    """What to tell a user who gave no `--timezone`, unless the tables are known to be Texas's."""
+    is_ours = all(t.attrs.get("origin") == "simulated" or "data" in t.attrs for t in tables)
+    note = (
         f"No --timezone was given, so days and months follow the calendar of {TIMEZONE}. For a "
         "market elsewhere, pass its own, such as --timezone Europe/Helsinki."
-    ]
+    )
+    return [] if is_ours or timezone is not None else [note]
+
+
+def command_line(command: str, given: dict[str, Any], features: list[str] | None) -> str:
+    """The command that has these options, to show or to record."""
+    pairs = [*given.items(), *(("features", text) for text in features or [])]
+    flags = [f"--{name}={value}" for name, value in pairs if value is not None]
+    return shlex.join(["cryptoas", command, *flags])
+
+
+def sources(data: str) -> list[str]:
+    """Each market of `--data A,B`. A file's name may hold a comma."""
+    return [data] if os.path.exists(data) else split(data) or [data]  # noqa: PTH110
 
 
 def split(names: str) -> list[str]:

@@ -1,6 +1,5 @@
 """`cryptoas suite`."""
 
-import shlex
 from typing import Annotated
 
 import typer
@@ -34,25 +33,20 @@ def suite(
 
     if out is not None:
         make_folder(out)  # before the long part
-    try:
-        with console.working() as progress:
-            found = score(
-                options.parse_labelled(agents),
-                task,
-                reference,
-                None if tracks is None else options.split(tracks),
-                workers,
-                scheduler=scheduler,
-                folder=out and out / "finished",
-                features=options.parse_features(features),
-                progress=progress,
-                keep_going=True,
-            )
-    except KeyboardInterrupt:
-        console.err.print("Stopped. The finished markets are kept, and the same command goes on.")
-        raise typer.Exit(130) from None
+    kept = "The finished markets are kept, and the same command goes on."
+    with console.resumable(kept), console.working() as progress:
+        found = score(
+            options.parse_labelled(agents),
+            task,
+            reference,
+            None if tracks is None else options.split(tracks),
+            workers,
+            scheduler=scheduler,
+            folder=out and out / "finished",
+            features=options.parse_features(features),
+            progress=progress,
+            keep_going=True,
+        )
     given = {"task": task, "agents": agents, "tracks": tracks, "reference": reference}
-    flags = [f"--{name}={value}" for name, value in given.items() if value is not None]
-    flags += [f"--features={text}" for text in features or []]
-    found.summary["settings"] = given | {"command": shlex.join(["cryptoas", "suite", *flags])}
+    found.summary["settings"] = given | {"command": options.command_line("suite", given, features)}
     console.deliver(found, as_json=as_json, folder=out)

@@ -1,8 +1,5 @@
 """`cryptoas train` and `cryptoas sweep`."""
 
-import shlex
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +8,7 @@ import typer
 
 from baselines.cli import console, options
 
+_KEPT = "The same command goes on from the last checkpoint."
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The same command goes on from here.")]
 Discount = Annotated[
     float | None,
@@ -31,7 +29,7 @@ def train(
     zone: options.Zone = "LZ_WEST",
     facility: options.Facility = None,
     steps: options.Steps = None,
-    seed: Annotated[int, typer.Option(min=0, help="Fixes every random draw.")] = 0,
+    seed: options.Seed = 0,
     features: options.Features = None,
     discount: Discount = None,
     timezone: options.Timezone = None,
@@ -53,7 +51,7 @@ def train(
     from baselines.learning import train as training
     from baselines.learning.curve import CURVE_FILE, draw_curve
 
-    with _resumable(), console.progress_bar() as bar:
+    with console.resumable(_KEPT), console.progress_bar() as bar:
         work = bar.add_task(f"Training {algorithm}", total=1)
         record = training.train(run, out, lambda done: bar.update(work, completed=done))
         bar.update(work, completed=1)
@@ -62,17 +60,13 @@ def train(
         bar.update(scoring, total=1, completed=1)
 
     console.out.print(f"Validation profit on {record['data']}, in $/h:")
-    for name, profit in {
-        algorithm: record["best"]["validation_profit_per_hour"],
-        **baselines,
-    }.items():
+    profits = {algorithm: record["best"]["validation_profit_per_hour"]} | baselines
+    for name, profit in profits.items():
         console.out.print(f"  {name + ' (bound)' * (name == 'oracle'):<15}{profit:>10,.0f}")
-    flags = [f"--task={task}", f"--data={data}", f"--zone={zone}", f"--agents=ssgd,{out.resolve()}"]
-    flags += [f"--features={text}" for text in features or []]
-    flags += [f"--timezone={timezone}"] * (timezone is not None)
-    command = shlex.join(flags + [f"--facility={facility}"] * (facility is not None))
+    given: dict[str, Any] = {"task": task, "data": data, "zone": zone, "timezone": timezone}
+    given |= {"agents": f"ssgd,{out.resolve()}", "facility": facility}
     console.out.print(f"See {out / CURVE_FILE}. To score the test period:")
-    console.out.print(f"  cryptoas benchmark {command}")
+    console.out.print(f"  {options.command_line('benchmark', given, features)}")
 
 
 def sweep(
@@ -86,9 +80,7 @@ def sweep(
     facility: options.Facility = None,
     steps: options.Steps = None,
     workers: Annotated[int, typer.Option(min=1, help="Local processes.")] = 2,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     features: options.Features = None,
     discount: Discount = None,
     timezone: options.Timezone = None,
@@ -105,7 +97,7 @@ def sweep(
     )
     calendar = _calendar(timezone, next(iter(runs.values())).table)
     runs = {key: replace(run, timezone=calendar) for key, run in runs.items()}
-    with _resumable(), console.progress_bar() as bar:
+    with console.resumable(_KEPT), console.progress_bar() as bar:
         work = bar.add_task("Runs", total=len(runs))
 
         def report(name: str, state: str) -> None:
@@ -129,21 +121,10 @@ def sweep(
         raise typer.Exit(1)
 
 
-@contextmanager
-def _resumable() -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        console.err.print("Stopped. The same command goes on from the last checkpoint.")
-        raise typer.Exit(130) from None
-
-
 def _calendar(timezone: str | None, table: Any) -> str:
-    from cryptoas_gym.table import TIMEZONE
-
     for note in options.timezone_assumed(timezone, table):
         console.err.print(note)
-    return TIMEZONE if timezone is None else timezone
+    return options.TIMEZONE if timezone is None else timezone
 
 
 def _facility(path: Path | None, task: str) -> dict[str, Any] | None:

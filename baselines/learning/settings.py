@@ -1,6 +1,8 @@
-"""Settings that learn, chosen on the validation year. Nothing here imports torch."""
+"""Each algorithm's module, and its settings from `settings.toml`. Nothing here imports torch."""
 
+import tomllib
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from cryptoas_gym.errors import InputError, unknown
@@ -34,61 +36,10 @@ class Settings:
         return self.num_envs * int(self.arguments.get("n_steps", 32))
 
 
-# Where actions do not change later hours, the discount is 0.
-_PPO = {"gamma": 0.0, "n_steps": 32, "batch_size": 2048, "n_epochs": 4}
-_OFF_POLICY = {"gamma": 0.0, "batch_size": 512}
-_ONE_CRITIC = {"net_arch": [64, 64], "n_critics": 1}
-SETTINGS = {
-    "ppo": Settings(
-        steps=4_000_000,
-        num_envs=256,
-        learning_rate=3e-3,
-        arguments=_PPO | {"clip_range": 0.4, "ent_coef": 0.02},
-        policy={"net_arch": [64, 64]},
-    ),
-    "sac": Settings(1_500_000, 128, 3e-3, _OFF_POLICY | {"ent_coef": 0.003}, _ONE_CRITIC),
-    "td3": Settings(
-        1_500_000, 128, 2e-3, _OFF_POLICY | {"policy_delay": 4}, _ONE_CRITIC, action_noise=0.5
-    ),
-    "counterfactual": Settings(
-        steps=7_900_000,
-        num_envs=256,
-        learning_rate=3e-3,
-        arguments={
-            "n_steps": 744,
-            "plays_per_table": 2,
-            "exploration": 0.05,  # the chance of a random option
-            "gae_lambda": 0.9,
-            "batch_size": 1024,
-            "critic_passes": 2,  # each computes the targets anew
-            "critic_updates": 32,
-            "actor_updates": 128,
-            "barrier": 0.5,  # $/MW, as is the next
-            "least_stakes": 20.0,
-        },
-        policy={"net_arch": [64, 64], "critic_arch": [32, 32]},
-        rounds=7,
-        validation_years=20,
-    ),
-}
+_FILE = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+SETTINGS = {name: Settings(**keys) for name, keys in _FILE["any_task"].items()}
 SITE_SETTINGS = {
-    "ppo": replace(
-        SETTINGS["ppo"],
-        steps=1_000_000,
-        # `gae_lambda` matters only with a --discount above 0.
-        arguments=_PPO | {"gae_lambda": 0.5, "clip_range": 0.3, "ent_coef": 0.005},
-        policy={"net_arch": [64, 64], "log_std_init": -0.9},
-        rounds=5,
-    ),
-    # These two keep the other tasks' settings, which were not tuned for a site.
-    **{name: replace(SETTINGS[name], steps=1_000_000, rounds=10) for name in ("sac", "td3")},
-    "pathwise": Settings(
-        steps=15_000_000,
-        num_envs=32,  # months in each update
-        learning_rate=1e-2,
-        arguments={"n_steps": 745},
-        policy={"net_arch": [32, 32]},
-    ),
+    name: Settings(**_FILE["any_task"].get(name, {}) | keys) for name, keys in _FILE["site"].items()
 }
 _LONG_DISCOUNT = 0.99
 

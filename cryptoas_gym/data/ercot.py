@@ -24,20 +24,6 @@ ZONES = (
     DEFAULT_ZONE,
 )
 SOURCE = "ERCOT history"
-CREDITS = (
-    "Electricity prices: ERCOT, whose terms allow its raw public data in compilations. Copies "
-    "held by the GitHub repositories Amina1991/ercot_paper and MickB74/MatchAggregation, and for "
-    "2025 by MickB74/price_settlements, chrisruiz01/ercot-power-risk-engine and "
-    "shubhsudan/hybridbid.",
-    "Bitcoin: Coin Metrics community data, licence CC BY-NC 4.0 (not for commercial use). Copy "
-    "held by chrisshao0/APS1052.",
-    "Reserve deployments: ERCOT's operations messages, as listed by GridSimEnv "
-    "(earakely-scale/agentenv-gridsim-plugin).",
-    "Load and its forecast: the US Energy Information Administration's Form EIA-930, in the "
-    "public domain. Copy held by cssavi/ConocoPhillipsML.",
-    "Summer peaks: ERCOT's and the Texas utility commission's filings, as compiled by "
-    "braiins/bitcoin-the-grid-resource.",
-)
 # The programs' columns, and in the same order their names in the files.
 _PRICES = ["reg_up_price", "reg_down_price", "rrs_price", "non_spin_price", "ecrs_price"]
 _NAMES = ["Regulation Up", "Regulation Down", "Responsive Reserve Service", "Non Spin", "ECRS"]

@@ -22,6 +22,7 @@ from cryptoas_gym.table import HOUR, TIMEZONE
 
 _FILE = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
 TERMS, ARCHIVES, _URLS = _FILE["terms"], _FILE["archives"], _FILE["addresses"]
+CREDITS = _FILE["history"]["credits"]
 FIRST_LOAD_HOUR = pd.Timestamp("2015-07-01", tz=TIMEZONE)
 _METRICS = ["PriceUSD", "IssTotNtv", "FeeTotNtv", "HashRate"]
 _MAX_PAGES = 400  # more than a year has days

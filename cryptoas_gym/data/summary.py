@@ -2,14 +2,9 @@
 
 import pandas as pd
 
-from cryptoas_gym.data.ercot import CREDITS, SOURCE
-from cryptoas_gym.data.providers import TERMS
-from cryptoas_gym.table import (
-    PEAK_COLUMN,
-    describe_origin,
-    hours_of,
-    table_hash,
-)
+from cryptoas_gym.data.ercot import SOURCE
+from cryptoas_gym.data.providers import CREDITS, TERMS
+from cryptoas_gym.table import PEAK_COLUMN, describe_origin, hours_of, table_hash
 
 
 def summarise(table: pd.DataFrame) -> str:

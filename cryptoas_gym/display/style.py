@@ -1,6 +1,7 @@
-"""One look for every plot, in Paul Tol's and Okabe and Ito's colour-blind-safe colours."""
+"""One look for every plot. `style.toml` has the settings, and each agent's and program's colour."""
 
 import os
+import tomllib
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,56 +16,10 @@ from cryptoas_gym.files import atomic_path, legible
 
 # For series that are neither programs nor agents, in order.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
-STYLE: dict[Any, Any] = {
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 11,
-    "date.converter": "concise",
-    "figure.constrained_layout.use": True,
-    "font.size": 10,
-    "grid.color": "#E8E8E8",
-    "legend.fontsize": 9,
-    "legend.frameon": False,
-    "pdf.fonttype": 42,
-    "savefig.dpi": 130,
-    "text.parse_math": False,  # $ is money, and names stay text. Log axes need their own formatter
-}
-_AGENT_LINES = {
-    "oracle": ("#000000", "--"),
-    "none": ("#BBBBBB", ":"),
-    "even": ("#999999", "-."),
-    "fixed": ("#555555", ":"),
-    "ssgd": ("#332288", "-"),
-    "ogd": ("#88CCEE", "-"),
-    "ogd_adaptive": ("#44AA99", "-"),
-    "risk_aware": ("#DDCC77", "-"),
-    "greedy": ("#999933", "-"),
-    "regulation": ("#882255", "-"),
-    "scenario": ("#117733", "-"),
-    "ppo": ("#CC6677", "-"),
-    "sac": ("#AA4499", "-"),
-    "best_reserve": ("#663300", ":"),
-    "peak_rule": ("#663300", "-."),
-    "operator": ("#E69F00", "-."),
-    "planner": ("#0072B2", "-"),
-    "pathwise": ("#D55E00", "-"),
-    "counterfactual": ("#009E73", "-"),
-    "plain_ppo": ("#CC6677", ":"),
-}
-_PROGRAM_COLOURS = {
-    "price_responsive": "#0072B2",
-    "reg_up": "#E69F00",
-    "reg_down": "#009E73",
-    "rrs": "#CC79A7",
-    "non_spin": "#56B4E9",
-    "ecrs": "#D55E00",
-    "price_stop": "#332288",
-    "curtail": "#333333",
-}
+_FILE = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+STYLE: dict[Any, Any] = _FILE["matplotlib"] | {"axes.prop_cycle": cycler(color=COLOURS)}
+_AGENT_LINES: dict[str, Any] = _FILE["agents"]
+_PROGRAM_COLOURS: dict[str, str] = _FILE["programs"]
 _OTHER_PROGRAM_COLOURS = ["#F0E442", "#882255", "#999999", "#117733", "#AAE0D0", "#663300"]
 _OTHER_COLOURS = ["#EE7733", "#0077BB", "#CC3311", "#33BBEE", "#EE3377", "#009988"]
 _OTHER_DASHES = [(0, (5, 1)), (0, (3, 1, 1, 1)), (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1))]
