@@ -105,7 +105,7 @@ def compare(
         scores = {label: own[number] for label, own in records.items()}
         record = {"scores": scores, "bound": bounds and bounds[number]}
         markets[name] = pooled.market_record(inner.market) | record
-    figures = pooled.pool(markets, reference, by=by) | {
+    figures: dict[str, Any] = pooled.pool(markets, reference, by=by) | {
         "left_out": left_out,
         "failed": failed,
         "assumed": summary.assumed_period(inners[0].market),
@@ -115,7 +115,7 @@ def compare(
     if is_pooled:
         return PooledComparison(figures, markets)
 
-    from_ssgd = figures if reference == "ssgd" else pooled.pool(markets, "ssgd")
+    from_ssgd: Any = figures if reference == "ssgd" else pooled.pool(markets, "ssgd")
     for label, score in from_ssgd["agents"].items():
         figures["agents"][label]["difference_from_ssgd"] = score["difference"]
     methods, outcomes = {label: methods[label] for label in records}, period_outcomes(env, seed)

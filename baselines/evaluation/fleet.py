@@ -27,7 +27,7 @@ def evaluate_fleet(agents: Any, fleets: Any, *, seed: int = 0) -> pd.DataFrame:
     for number, fleet in enumerate(fleets):
         hourly = _play(agents, fleet, seed)
         peaks.append(_peaks(fleet, hourly))
-        hourly["fleet"] = sum(hourly.values()) / len(agents)
+        hourly["fleet"] = pd.concat(hourly.values()).groupby(level=0).mean()
         runs = {name: entries.Method([rollout.Result(own)], {}) for name, own in hourly.items()}
         scores = {k: pooled.score_record(run, alone=len(fleets) == 1) for k, run in runs.items()}
         markets[str(number)] = pooled.market_record(fleet.market) | {"scores": scores}
@@ -88,9 +88,10 @@ def fall_bound_mw(load_mw: Any, tasks: list[Any]) -> float:
     allowances_mwh = [task.allowance_mwh(len(load_mw)) for task in tasks]
     load_mw = load_mw[load_mw >= peak_mw - sum(capacities_mw)]  # no other hour can be the peak
     hours, sites = len(load_mw), len(tasks)
-    under_the_peak = [-np.ones((hours, 1)), -sparse.kron(np.ones(sites), sparse.eye(hours))]
-    downtime = [None, sparse.kron(sparse.eye(sites), np.ones(hours))]
+    under_the_peak: Any = [-np.ones((hours, 1)), -sparse.kron(np.ones(sites), sparse.eye(hours))]
+    downtime: Any = [None, sparse.kron(sparse.eye(sites), np.ones(hours))]
     bounds = [(0, mw) for mw in [peak_mw, *np.repeat(capacities_mw, hours)]]
-    rows, limits = sparse.bmat([under_the_peak, downtime]), [*-load_mw, *allowances_mwh]
+    rows: Any = sparse.bmat([under_the_peak, downtime])
+    limits = [*-load_mw, *allowances_mwh]
     fall_mw = peak_mw - optimize.linprog(np.eye(1, len(bounds))[0], rows, limits, bounds=bounds).fun
     return float(fall_mw) if tasks[0].has_bound else np.nan

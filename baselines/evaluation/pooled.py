@@ -62,7 +62,7 @@ def monthly(markets: dict[str, Figures]) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     Both have a row for each market's month.
     """
-    first, dollars, wholes, rows = next(iter(markets.values())), [], [], []
+    first, dollars, wholes, rows = next(iter(markets.values())), list[Any](), list[Any](), []
     labels = [k for k in first["scores"] if all(k in own["scores"] for own in markets.values())]
     for name, market in markets.items():
         hours = _hours(market)
@@ -111,7 +111,7 @@ def pool(
             for name, hours, most, own in sums.itertuples()
         }
 
-    agents = {}
+    agents: dict[str, Any] = {}
     for label, records in scores.items():
         runs = seeds(label)
         spread = {"runs": runs, "standard_deviation": float(pd.Series(runs).std())}

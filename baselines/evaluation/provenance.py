@@ -50,11 +50,8 @@ def seen_by(agent: Any) -> list[Span]:
         if isinstance(market := vars(layer).get("market"), Market):
             return hours_seen(market) if agent.num_timesteps else []
     seen = getattr(agent, "seen", None)  # a user's agent may use this name for something else
-    return (
-        [s for s in seen if isinstance(s, dict) and "use" in s]
-        if type(seen) in (list, tuple)
-        else []
-    )
+    spans = seen if isinstance(seen, list | tuple) else ()
+    return [own for own in spans if isinstance(own, dict) and "use" in own]
 
 
 def overlaps(seen: list[Span], market: Market) -> list[str]:

@@ -156,7 +156,8 @@ class Runner:
         for (label, case), file in files.items():
             if record := _read(file):
                 score = record.pop("score") | {"unfinished": work[label][0].unfinished}
-                markets.setdefault(case.name, record | {"scores": {}})["scores"][label] = score
+                market: Any = markets.setdefault(case.name, record | {"scores": {}})
+                market["scores"][label] = score
         if self.folder is None and not self.errors:
             for file in files.values():
                 file.unlink(missing_ok=True)

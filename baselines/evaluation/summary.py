@@ -70,7 +70,7 @@ def _details(method: Method, task: Task, hours: Outcome) -> Figures:
     site = None
     if "downtime_left_mwh" in task.state:
         paid = [program.paid for program in task.programs]
-        parts = {
+        parts: dict[Any, Any] = {
             "reserves": by_program[paid].sum(),
             "avoided_prices": by_program[~np.array(paid)].sum(),
         }

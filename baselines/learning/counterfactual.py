@@ -189,7 +189,7 @@ def next_values(critic: Critic, played: Play) -> Tensor:
 
 def hourly(function: Any, *tensors: Tensor) -> Tensor:
     """Apply it to a few hours at a time, which stay in the processor's cache."""
-    return torch.cat(list(map(function, *(tensor.split(8) for tensor in tensors))))
+    return torch.cat(list(map(function, *(torch.split(tensor, 8) for tensor in tensors))))
 
 
 def fit_actor(

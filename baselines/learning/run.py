@@ -72,7 +72,7 @@ class TrainingRun:
         )
 
     def vector_env(self, count: int, table: pd.DataFrame, **changes: Any) -> Any:
-        arguments = self.arguments | {"data": table, "period": "all"} | changes
+        arguments: dict[str, Any] = self.arguments | {"data": table, "period": "all"} | changes
         return gymnasium.make_vec(env_id(self.task), count, **arguments)
 
     def definition(self) -> Record:

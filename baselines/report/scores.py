@@ -23,7 +23,7 @@ Column = tuple[str, Callable[[Any], str]]
 
 def page(summary: Summary) -> Page:
     """For one market or many."""
-    further, appendix, with_mine = asked_tables(summary), {}, False
+    further, appendix, with_mine = asked_tables(summary), dict[str, Any](), False
     if "data" in summary:
         further |= site_tables(summary) if has_allowance(summary) else {}
         settings, scores = summary["settings"], summary["agents"].values()
