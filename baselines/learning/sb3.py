@@ -32,16 +32,20 @@ def train_round(saved: bytes, this: Round) -> tuple[bytes, Policy]:
 
 
 def _training_env(this: Round) -> SB3VecEnv:
-    task, table, count = this.market.task, this.new_table(), this.settings.num_envs
+    task, table, count = this.env.unwrapped.task, this.new_table(), this.settings.num_envs
     vector = this.run.vector_env(count, table, autoreset_mode="SameStep")
     if has_downtime(task):
         vector = ShapeSiteRewardVector(vector)
     else:
         vector = ScaleRewardVector(Hurdle(vector) if task.settlement == "must_run" else vector)
     env = SB3VecEnv(vector)
-    if task.monthly:  # or each update would see only one time of the month
+    if has_downtime(task):  # or each update would see one time of the month, and one pace
         days = table.index[this.rng.integers(len(table), size=count)]
-        env.set_options([{"start": str(day.date())} for day in days])
+        left_mwh = task.allowance_mwh(this.rng.uniform(0, 744, count))
+        starts = zip(days, left_mwh.tolist(), strict=True)
+        env.set_options(
+            [{"start": str(day.date()), "state": {"downtime_left_mwh": mwh}} for day, mwh in starts]
+        )
     return env
 
 
