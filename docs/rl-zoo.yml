@@ -1,4 +1,4 @@
-# PPO's settings for RL Zoo. recipes.md has the command.
+# PPO's settings for RL Zoo. recipes.md has the commands.
 CryptoAS-v0: &ppo
   policy: MlpPolicy
   n_timesteps: 500000
@@ -11,3 +11,8 @@ CryptoAS-v0: &ppo
   env_wrapper: cryptoas_gym.ScaleReward # or price spikes swamp the updates
 
 CryptoASMarket-v0: *ppo
+
+CryptoASSite-v0:
+  <<: *ppo # the shaped reward pays each hour what it brings later, so the discount stays 0
+  env_wrapper: baselines.ShapeSiteReward
+  policy_kwargs: "dict(features_extractor_class=get_class_by_name('baselines.learning.network.SiteFeatures'), log_std_init=-1)"

@@ -28,17 +28,21 @@ names = {}
 for script in sys.argv[1:]:
     names = runpy.run_path(script, names, "__main__")
 """
-FULL_TRAINING = ".learn(300_000)"  # a test of its own runs the first recipe at this length
+FULL_TRAINING = re.compile(
+    r"\.learn\([\d_]+_000\)"
+)  # tests of their own run the first two for longer
 
 # What the recipes must have achieved, beyond running. It sees their names.
 RECIPES_WORKED = """
 assert model.num_timesteps == 1024 and profits[0] != profits[1]
 assert np.isclose(kept.profit_per_hour, max(profits))  # the same hours, and the saved statistics
-assert informed.observation_space.shape == (july.observation_space.shape[0] + 3,)
+assert site_model.observation_space == held_out.observation_space and rule.profit_per_hour > 0
 assert truncated.all() and observations.shape == (2, 3 * july.observation_space.shape[0])
 assert dqn.action_space.n == len(menu_mw) and dqn.num_timesteps == 1000
 assert tabular.interval[0] > 0
-assert recovered.unwrapped.task.lag_hours == 48 and episode.truncations[-1]
+assert priced.price > 5  # a random policy is off for far more than 1% of the time
+assert 11 <= best_hour <= 19 and day_profit(best_hour) == day_profit(best_hour) > day_profit(0)
+assert episode.terminations.sum() == episode.terminations[-1] == 1 and not episode.truncations.any()
 assert episode.rewards.any() and np.allclose(replayed, episode.rewards)
 assert 0 < with_peak.hourly["peak_mw"].max() <= 100
 assert not with_peak.hourly["peak_mw"].between_time("20:00", "13:00").any()
@@ -96,11 +100,11 @@ def run_python(page, folder, afterwards=""):
     scripts = []
     for line, code in blocks(page, "python").items():
         scripts.append(folder / f"line_{line}.py")
-        code = code.replace(FULL_TRAINING, ".learn(2048)")
+        code = FULL_TRAINING.sub(".learn(2048)", code)
         scripts[-1].write_text("\n" * (line - 1) + code, encoding="utf-8")  # the page's numbers
     scripts.append(folder / "afterwards.py")
     scripts[-1].write_text(afterwards, encoding="utf-8")
-    (folder / "empty").mkdir()
+    shutil.copytree(ROOT / "docs" / "examples", folder / "empty" / "docs" / "examples")
     return run([sys.executable, "-c", RUNNER, *scripts], folder / "empty")
 
 
@@ -177,10 +181,21 @@ def test_a_broken_link_is_found(tmp_path):
     assert broken_links(page) == ["page.md#d", "gone.png"]
 
 
+def on_real_data(words, steps="", fewer=""):
+    [code] = [code for code in blocks(RECIPES, "python").values() if words in code]
+    exec(code.replace(steps, fewer).replace('= "simulated"', '= "ercot"'), names := {})
+    return names
+
+
+def test_the_site_recipe_is_short_and_nears_the_best_reserve_in_a_tenth_of_its_steps(ercot):
+    [code] = [code for code in blocks(RECIPES, "python").values() if "site_model" in code]
+    assert len(code.splitlines()) <= 30
+    names = on_real_data("site_model", "2_500_000", "250_000")
+    assert names["learned"].profit_per_hour > 0.7 * names["rule"].profit_per_hour > 0
+
+
 def test_the_ppo_recipe_beats_the_best_constant_on_real_validation(ercot):
-    [code] = [code for code in blocks(RECIPES, "python").values() if FULL_TRAINING in code]
-    names = {}
-    exec(code.replace('data = "simulated"', 'data = "ercot"'), names)
+    names = on_real_data("ScaleRewardVector(envs)")
     best_constant = names["baselines"].evaluate(lambda _: [1, 0, 0], names["validation"])
     assert best_constant.profit_per_hour == pytest.approx(10_692, abs=1)
     assert names["learned"].profit_per_hour > best_constant.profit_per_hour
@@ -192,11 +207,12 @@ def test_every_command_of_the_recipes_has_a_test_below():
 
 def test_rl_zoo_trains_with_the_settings_file(tmp_path):
     printed = run_command("rl_zoo3", tmp_path)
-    assert "cryptoas_gym.ScaleReward" in printed
+    assert "baselines.ShapeSiteReward" in printed
     assert "'period': 'validation'" in printed
-    with zipfile.ZipFile(tmp_path / "runs/zoo/ppo/CryptoAS-v0_1/best_model.zip") as model:
+    with zipfile.ZipFile(tmp_path / "runs/zoo/ppo/CryptoASSite-v0_1/best_model.zip") as model:
         saved = json.loads(model.read("data"))
     assert (saved["gamma"], saved["n_envs"], saved["num_timesteps"]) == (0, 16, 4096)
+    assert "SiteFeatures" in saved["policy_kwargs"]["features_extractor_class"]
 
 
 def test_own_agent_is_benchmarked(tmp_path):
