@@ -68,3 +68,10 @@ def test_a_policy_that_chooses_from_menus():
     env = gymnasium.make("CryptoASSite-v0", data=STORED / "site" / "table.parquet", period="all")
     agent = baselines.make_agent(STORED / "site" / "counterfactual.npz", env)
     assert baselines.evaluate(agent, env).profit_per_hour == pytest.approx(20_302.73, rel=1e-3)
+
+
+def test_results_pooled_over_markets(cryptoas):
+    """Each track of a suite's results has this form too."""
+    stored = json.loads((STORED / "pooled_results.json").read_text()) | {"versions": {}}
+    found = cryptoas(*stored["settings"]["command"].split()[1:], "--json")
+    assert_holds(json.loads(found.stdout), stored)
