@@ -123,7 +123,7 @@ def interval_plot(summary: tables.Summary) -> Plot:
         title = f"Means, with {interval_name(first)}s"
         if about:
             grid[0].set_xlim(max(lowest := grid[0].get_xlim()[0], -0.1), 1)
-            title += f". Line: {legible(reference or '')}" + ". Losses are cut" * (lowest < -0.2)
+            title += f". Line: {legible(str(reference))}" + ". Losses are cut" * int(lowest < -0.2)
             keys = [
                 Line2D([], [], label=k, **own) for k, own in _DIVISIONS.items() if k in divisions
             ]
