@@ -54,7 +54,7 @@ class CryptoASEnv(MarketEnvBase, gymnasium.Env[Array32, Array32]):
     render_mode: "ansi", "rgb_array" or "human".
     programs: names or `Program`s.
     facility: a `Facility`, or the path of a TOML file.
-    settlement, lag_hours, uptime and so on: any other field of the task.
+    settlement, lag_hours, uptime: the task's fields of these names. Any other may be given too.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 12}  # noqa: RUF012
