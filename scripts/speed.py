@@ -68,7 +68,7 @@ def compare_steps(release: Path) -> None:
     tasks = {"CartPole": {"id": "CartPole-v1"}} | {n: {"id": f"cryptoas_gym:{n}"} for n in IDS}
     ours = timers(tasks | {"battery": {"id": IDS[-1], "task": BATTERY}})
     command, pipe = [sys.executable, str(Path(__file__).resolve()), "serve"], subprocess.PIPE
-    with subprocess.Popen(command, cwd=release, stdin=pipe, stdout=pipe, text=True) as old:
+    with subprocess.Popen(command, cwd=release, stdin=pipe, stdout=pipe, encoding="utf-8") as old:
         assert old.stdin and old.stdout
         rounds = []
         for _ in range(ROUNDS):

@@ -28,9 +28,7 @@ names = {}
 for script in sys.argv[1:]:
     names = runpy.run_path(script, names, "__main__")
 """
-FULL_TRAINING = re.compile(
-    r"\.learn\([\d_]+_000\)"
-)  # tests of their own run the first two for longer
+FULL_TRAINING = re.compile(r"\.learn\([\d_]+_000\)")  # other tests run two recipes for longer
 
 # What the recipes must have achieved, beyond running. It sees their names.
 RECIPES_WORKED = """
@@ -61,10 +59,10 @@ assert env.unwrapped.market.times[env.unwrapped.row] == coming  # the last block
 assert np.isclose(env.unwrapped.state.downtime_left_mwh, 0.05 * 250 * 744 - 3 * 250)
 """
 TASKS_WORKED = """
-import inspect
-source = inspect.getsource(SoftUptime.settle)
-assert source in open("{}", encoding="utf-8").read() and env.unwrapped.task.penalty == 50
-""".format((ROOT / "docs" / "examples" / "soft_uptime.py").as_posix())
+import inspect, pathlib
+example = pathlib.Path("docs/examples/soft_uptime.py").read_text(encoding="utf-8")
+assert inspect.getsource(SoftUptime.settle) in example and env.unwrapped.task.penalty == 50
+"""
 FLEET_WORKED = """
 trained = PPO.load("shared")
 assert (trained.n_envs, trained.num_timesteps) == (4, 3072)

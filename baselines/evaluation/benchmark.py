@@ -13,6 +13,7 @@ from baselines.evaluation.results import PooledComparison
 from baselines.evaluation.rollout import period_outcomes
 from baselines.report.prose import Summary as Summary
 from cryptoas_gym.errors import InputError
+from cryptoas_gym.files import legible
 from cryptoas_gym.model.arrays import check_count
 
 Progress = Callable[[str, float], object]
@@ -133,7 +134,7 @@ def run_benchmark(env: Any, names: Sequence[str] | None = None, **options: Any) 
 def _names(inners: list[Any]) -> list[str]:
     """Each market's source. Where sources repeat, all are numbered."""
     attrs = [inner.market.table.attrs for inner in inners]
-    names = [str(own.get("data", own.get("source", "table"))) for own in attrs]
+    names = [legible(str(own.get("data", own.get("source", "table")))) for own in attrs]
     if len(set(names)) == len(names):
         return names
     return [f"{number}: {name}" for number, name in enumerate(names, 1)]

@@ -29,13 +29,15 @@ def weights(folder):
 
 
 def warned_table():
-    """`price_responsive` gains 5,000 $ in half the hours and loses 6,500 $ in the others.
+    """`price_responsive` gains 5,000 $ in half the hours and loses 8,900 $ in the others.
 
-    Only the column `warning` tells them apart, so a policy without it gains nothing.
+    Only the column `warning` tells them apart, so a policy without it gains nothing. Both
+    prices lie far from the program's threshold, since resampling moves their level.
     """
     warning = np.random.default_rng(0).permutation(np.arange(480) % 2)
     prices = {"non_spin_price": 20, "reg_up_price": 0, "reg_down_price": 0}
-    return flat_table(20, real_time_price=30 + 31 * warning, warning=warning, **prices)
+    prices |= {"real_time_price": 30 + 70 * warning, "hashprice": 115}
+    return flat_table(20, warning=warning, **prices)
 
 
 def share_of_the_gain(run, folder):
