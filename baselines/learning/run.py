@@ -117,7 +117,8 @@ class Round:
 
     def new_table(self) -> pd.DataFrame:
         """New years, resampled from the training period."""
-        years = min(math.ceil(self.steps / 8760), MOST_YEARS)
+        # Even a short round needs many months, since each has only one level of prices.
+        years = min(max(math.ceil(self.steps / 8760), MOST_YEARS // 2), MOST_YEARS)
         return training_table(self.env, int(self.rng.integers(2**31)), years)
 
 

@@ -47,7 +47,7 @@ def share_of_the_gain(run, folder):
     return profit.sum() / (5000 * calm[profit.index].sum())
 
 
-STEPS = {"ppo": 24_000, "sac": 24_000, "td3": 56_000}
+STEPS = {"ppo": 24_000, "sac": 24_000, "td3": 120_000}
 
 
 @pytest.mark.parametrize("algorithm", STEPS)
