@@ -17,7 +17,7 @@ benchmark: .venv/installed
 	$(BIN)/cryptoas benchmark
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(addprefix --ignore=,$(SKIP))
 
 # Compiled code does not check its indices, unless it is told to.
 bounds: .venv/installed-dev

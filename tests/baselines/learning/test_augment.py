@@ -16,9 +16,9 @@ def test_a_training_table_is_what_train_learns_from_and_reads_only_its_period(ta
     run, seed = TrainingRun("ppo", changed, task), int(np.random.default_rng(0).integers(2**31))
     env = run.env("train")
     learned_from = Round(run, run.settings, env, 0, 1, 8000, np.random.default_rng(0)).new_table()
-    assert learned_from.equals(training_table(env, seed, years=1))
-    assert learned_from.equals(resample_market(table, 1, seed))
-    assert not learned_from.equals(training_table(env, seed + 1, years=1))
+    assert learned_from.equals(training_table(env, seed, years=10))
+    assert learned_from.equals(resample_market(table, 10, seed))
+    assert not learned_from.equals(training_table(env, seed + 1, years=10))
 
 
 def test_features_show_the_prices_that_training_pays():
